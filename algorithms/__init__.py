@@ -1,0 +1,1 @@
+"""Layers, each importing only those after it: processing, engine, imagery, products, detectors."""

@@ -1,0 +1,31 @@
+"""What a detector found, before it is coded into rasters."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+MAX_EVENTS = 10  # recorded for each pixel, as in the eDaRT products; the count goes on past it
+
+# Arrays by name, the pixel on the first axis. Days are ordinal days, and 0 stands for none throughout.
+# Every detector gives:
+#   outcome      (pixel)         an Outcome
+#   count        (pixel)         disturbances, recorded or not
+#   latest_day   (pixel)         of the last disturbance, recorded or not
+#   possible_day (pixel)         onset of a disturbance that awaits confirmation
+#   day          (pixel, event)  onset of each disturbance, oldest first
+#   z            (pixel, event)  its strength as a z-score
+Findings = dict[str, np.ndarray]
+
+
+class Outcome(IntEnum):
+    """What became of a pixel."""
+
+    MASKED = 0
+    NEVER_OBSERVED = 1
+    PERSISTENT_SNOW = 2
+    TOO_FEW_CLEAR = 3
+    NO_BASELINE = 4
+    UNDISTURBED = 5
+    DISTURBED = 6

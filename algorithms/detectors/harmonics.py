@@ -1,0 +1,44 @@
+"""The harmonic model: intercept, trend, and cycles of one year, a half and a third."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compiler import inlined
+from .lanes import WIDTH, Lanes, load
+from .observations import DAYS_PER_YEAR
+
+# The model's terms, in the order of its coefficients. A model of K coefficients has the first K.
+INTERCEPT, TREND, ANNUAL_COS, ANNUAL_SIN, SEMI_COS, SEMI_SIN = range(6)
+SIMPLE_MODEL, SEMIANNUAL_MODEL = 4, 6
+
+CYCLE_DAYS = 1461  # four years of 365.25 days, after which every harmonic repeats exactly
+
+
+def _table() -> np.ndarray:
+    angles = 2 * np.pi / DAYS_PER_YEAR * np.outer(np.arange(CYCLE_DAYS), (1, 2, 3))
+    table = np.zeros((CYCLE_DAYS, WIDTH), np.float32)
+    table[:, INTERCEPT] = 1
+    table[:, ANNUAL_COS::2] = np.cos(angles)
+    table[:, ANNUAL_SIN::2] = np.sin(angles)
+    return table
+
+
+# The terms on each day of the cycle, for all pixels. The trend depends on the fit and is left at zero.
+TERMS = _table()
+
+
+@inlined
+def cycle_day(day: int) -> int:
+    """The row of `TERMS` for an ordinal day."""
+    return np.uint32(day) % np.uint32(CYCLE_DAYS)  # type: ignore[return-value]
+
+
+@inlined
+def model_value(coefficients: np.ndarray, terms: int, origin: int, day: int) -> Lanes:
+    """The model on `day`. Its trend is per day, counted from the day `origin`."""
+    value = load(coefficients, INTERCEPT) + load(coefficients, TREND) * (day - origin)
+    row = cycle_day(day)
+    for term in range(ANNUAL_COS, terms):
+        value += load(coefficients, term) * TERMS[row, term]
+    return value

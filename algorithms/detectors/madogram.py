@@ -1,0 +1,70 @@
+"""The lag-1 madogram: the median absolute difference between successive observations of each band.
+
+The differences are counted in a histogram, so the state stays the same size however long the series is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compiler import Record, inlined, kernel
+from .lanes import WIDTH, lanes_field
+
+BINS = 80
+LARGEST_STEP = 8191  # larger differences are counted as this
+SMALLEST_MADOGRAM = 1.0  # one stored unit: the floor under the floor, for noise-free data
+
+# Bins are one unit wide for small differences and about 9% wide for large ones.
+_SHIFT = 12
+_EDGES = np.round(np.geomspace(_SHIFT, LARGEST_STEP + 1 + _SHIFT, BINS + 1) - _SHIFT)
+_BIN_OF_STEP = (np.searchsorted(_EDGES, np.arange(LARGEST_STEP + 1), side="right") - 1).astype(np.uint8)
+
+MADOGRAM_FIELDS = [
+    ("steps", "u2", (WIDTH, BINS)),  # a pixel has one observation a day at most: enough for 179 years
+    ("step_count", "i4"),
+    ("previous", "i2", (WIDTH,)),
+    lanes_field("madogram"),
+]
+
+
+@inlined
+def clear_madogram(state: Record) -> None:
+    for band in range(WIDTH):
+        for index in range(BINS):
+            state.steps[band, index] = 0
+    state.step_count = -1
+
+
+@inlined
+def count_step(state: Record, values: np.ndarray, row: int, bands: int) -> None:
+    """Take in the next observation, a row of int16 `values`."""
+    for band in range(bands):
+        if state.step_count >= 0:
+            step = min(abs(values[row, band] - state.previous[band]), LARGEST_STEP)
+            state.steps[band, _BIN_OF_STEP[np.uint32(step)]] += 1
+        state.previous[band] = values[row, band]
+    state.step_count += 1
+
+
+@kernel
+def refresh_madogram(state: Record, bands: int) -> None:
+    """Set `state.madogram` from all the differences so far."""
+    count = state.step_count
+    for band in range(WIDTH):
+        middle = 0.0
+        if band < bands and count > 0:
+            middle = _middle_step(state.steps, band, count)
+        state.madogram[0, band] = max(middle, SMALLEST_MADOGRAM)
+
+
+@inlined
+def _middle_step(steps: np.ndarray, band: int, count: int) -> float:
+    """The mean of the two middle differences, each bin's members taken as evenly spread within it."""
+    index, below, middle = 0, 0, 0.0
+    for rank in ((count - 1) // 2, count // 2):
+        while below + steps[band, index] <= rank:
+            below += steps[band, index]
+            index += 1
+        width = _EDGES[index + 1] - _EDGES[index] - 1
+        middle += (_EDGES[index] + width * (rank - below + 0.5) / steps[band, index]) / 2
+    return middle

@@ -1,0 +1,83 @@
+"""Data preparation: pick each pixel's usable observations, and lay them out pixel by pixel."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiler import inlined, kernel
+from .lanes import WIDTH
+from .observations import MISSING, REFLECTANCE_SCALE, TEMPERATURE_SCALE, THERMAL_BAND, Qa, optical
+
+BATCH = 32  # pixels prepared together: one cache line of each band of each date
+NO_BAND = -1
+
+_WATER, _SNOW = int(Qa.WATER), int(Qa.SNOW)
+
+
+class Screen(NamedTuple):
+    """What makes an observation usable, besides its QA class."""
+
+    bands: int  # the leading bands, which must lie strictly between 0 and full reflectance
+    thermal: int  # the thermal band, or NO_BAND
+    coldest: int
+    hottest: int
+
+
+class Batch(NamedTuple):
+    """The usable observations of up to BATCH pixels."""
+
+    days: np.ndarray  # (pixel, observation)
+    values: np.ndarray  # (pixel × observation, lane)
+    lengths: np.ndarray
+    snowy: np.ndarray  # observations flagged as snow
+
+
+def make_screen(bands: tuple[str, ...], coldest: float, hottest: float) -> Screen:
+    """Temperatures are in degrees Celsius."""
+    thermal = bands.index(THERMAL_BAND) if THERMAL_BAND in bands else NO_BAND
+    return Screen(len(optical(bands)), thermal, round(coldest * TEMPERATURE_SCALE), round(hottest * TEMPERATURE_SCALE))
+
+
+def make_batch(dates: int) -> Batch:
+    rows = dates | 1  # an odd length spreads the pixels over the processor's cache
+    return Batch(
+        np.zeros((BATCH, rows), np.int32),
+        np.zeros((BATCH * rows, WIDTH), np.int16),
+        np.zeros(BATCH, np.int64),
+        np.zeros(BATCH, np.int64),
+    )
+
+
+@kernel
+def prepare(
+    days: np.ndarray, values: np.ndarray, qa: np.ndarray, pixels: np.ndarray, screen: Screen, batch: Batch
+) -> None:
+    """Fill `batch` with the clear and water observations of `pixels` that pass the screen."""
+    rows = batch.days.shape[1]
+    for slot in range(len(pixels)):
+        batch.lengths[slot] = batch.snowy[slot] = 0
+    for date in range(len(days)):
+        for slot in range(len(pixels)):
+            pixel = np.uint64(pixels[slot])
+            if qa[date, pixel] > _WATER:
+                batch.snowy[slot] += qa[date, pixel] == _SNOW
+                continue
+            length = np.uint64(batch.lengths[slot])
+            row = np.uint64(slot * rows) + length
+            usable = _plausible_temperature(values, date, pixel, screen)
+            for band in range(screen.bands):
+                value = values[date, band, pixel]
+                batch.values[row, band] = value
+                usable &= (value > 0) & (value < REFLECTANCE_SCALE)
+            batch.days[slot, length] = days[date]
+            batch.lengths[slot] += usable
+
+
+@inlined
+def _plausible_temperature(values: np.ndarray, date: int, pixel: np.uint64, screen: Screen) -> bool:
+    if screen.thermal == NO_BAND:
+        return True
+    temperature = values[date, screen.thermal, pixel]
+    return (temperature == MISSING) | ((temperature > screen.coldest) & (temperature < screen.hottest))

@@ -1,0 +1,1 @@
+"""Stochastic Continuous Change Detection (Ye et al.). `settings` loads without numba; `detector` runs it."""

@@ -1,0 +1,105 @@
+"""S-CCD's flow chart: prepare, find a stable window, monitor, report.
+
+Observations are taken strictly one at a time, and the state alone carries the past. A series therefore gives
+the same result whether it comes in one call or in many.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..compiler import Record, entry_point, inlined, kernel
+from ..findings import Outcome
+from ..madogram import count_step, refresh_madogram
+from ..preparation import BATCH, Batch, Screen, prepare
+from .baseline import seek_model
+from .monitor import monitor, possible_onset
+from .seasonal import new_year_after
+from .state import DISTURBANCE, REGROWTH, enqueue, reset
+
+SUMMARY = np.dtype(
+    [("outcome", "u1"), ("count", "i4"), ("regrowth_count", "i4"), ("latest_day", "i4"), ("possible_day", "i4")],
+    align=True,
+)
+
+
+@entry_point
+def run_pixels(
+    days: np.ndarray,
+    values: np.ndarray,
+    qa: np.ndarray,
+    pixels: np.ndarray,
+    screen: Screen,
+    all_rules: np.ndarray,
+    states: np.ndarray,
+    keep_states: bool,
+    summaries: np.ndarray,
+    breaks: np.ndarray,
+    batch: Batch,
+    all_work: np.ndarray,
+) -> None:
+    """Advance `pixels` through the observations. Without `keep_states` each starts afresh in `states[0]`."""
+    rules, work = all_rules[0], all_work[0]
+    for start in range(0, len(pixels), BATCH):
+        chosen = pixels[start : start + BATCH]
+        prepare(days, values, qa, chosen, screen, batch)
+        for slot in range(len(chosen)):
+            pixel = chosen[slot]
+            state = states[pixel if keep_states else 0]
+            if not keep_states or state.clear_count + state.snow_count == 0:
+                reset(state)
+            _advance(state, batch, slot, breaks[pixel], rules, work)
+            _report(state, summaries[pixel], rules, work)
+
+
+@kernel
+def _advance(state: Record, batch: Batch, slot: int, breaks: np.ndarray, rules: Record, work: Record) -> None:
+    state.snow_count += batch.snowy[slot]
+    first_row = slot * batch.days.shape[1]
+    for index in range(batch.lengths[slot]):
+        day = batch.days[slot, index]
+        if day <= state.newest_day:  # of several usable observations on one day, the first is kept
+            continue
+        if state.monitoring and day >= state.madogram_due:
+            refresh_madogram(state, rules.band_count)
+            state.madogram_due = new_year_after(day, rules.madogram_years)
+        count_step(state, batch.values, np.uint64(first_row + index), rules.band_count)
+        enqueue(state, day, batch.values, first_row + index)
+        state.newest_day = day
+        state.clear_count += 1
+        if state.clear_count >= rules.min_clear:
+            _decide(state, breaks, rules, work)
+
+
+@inlined
+def _decide(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> None:
+    """Go as far through the queue as its observations allow, restarting after each break."""
+    while True:
+        if not state.monitoring:
+            seek_model(state, breaks, rules, work)
+            if not state.monitoring:
+                return
+        monitor(state, breaks, rules, work)
+        if state.monitoring:
+            return
+
+
+@kernel
+def _report(state: Record, summary: Record, rules: Record, work: Record) -> None:
+    summary.outcome = _outcome(state, rules).value
+    summary.count = state.break_counts[DISTURBANCE]
+    summary.regrowth_count = state.break_counts[REGROWTH]
+    summary.latest_day = state.latest_disturbance
+    summary.possible_day = possible_onset(state, rules, work)
+
+
+@inlined
+def _outcome(state: Record, rules: Record) -> Outcome:
+    if state.model_count > 0:
+        return Outcome.DISTURBED if state.break_counts[DISTURBANCE] > 0 else Outcome.UNDISTURBED
+    if state.clear_count >= rules.min_clear:
+        return Outcome.NO_BASELINE
+    if state.clear_count == 0:
+        return Outcome.NEVER_OBSERVED
+    snow_share = state.snow_count / (state.snow_count + state.clear_count)
+    return Outcome.PERSISTENT_SNOW if snow_share > rules.snow_share else Outcome.TOO_FEW_CLEAR

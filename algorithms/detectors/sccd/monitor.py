@@ -1,0 +1,91 @@
+"""Continuous monitoring: judge each observation by its peek window (Ye et al., sections 3.3 to 3.7)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..changes import angular_spread, score
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, load, maximum, store
+from .breaks import is_disturbance, median_residual, record_break
+from .kalman import predict, update
+from .seasonal import add_innovation, seasonal_rmse
+from .state import LONGEST_PEEK, seek_from_first
+
+
+@inlined
+def monitor(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> None:
+    """Decide on each queued observation whose peek window is complete: a break, an outlier, or an update."""
+    while True:
+        length = _peek_length(state, rules)
+        if length == 0:
+            return
+        day = _day(state, state.first)
+        scale = _scale(state, state.first, length, rules)
+        innovation = load(state.values, state.first) - predict(state, day)
+        first_score = score(innovation * scale)
+        if first_score > rules.thresholds[np.uint64(length)] and _is_break(state, length, scale, rules, work):
+            record_break(state, breaks, day, median_residual(work, length), scale, rules)
+            seek_from_first(state)
+            return
+        if first_score <= rules.outlier_threshold:
+            update(state, day, innovation)
+            add_innovation(state, day, innovation, rules.rmse_bins)
+        state.first += 1
+
+
+@inlined
+def _day(state: Record, row: int) -> int:
+    return state.days[np.uint64(row)]  # unsigned, which spares numba's check for a negative index
+
+
+@inlined
+def _peek_length(state: Record, rules: Record) -> int:
+    """The fewest observations that satisfy both the count and the days (eq. 10); 0 while they are not yet in."""
+    for length in range(rules.peek_observations, state.end - state.first + 1):
+        if _day(state, state.first + length - 1) - state.filter_day >= rules.peek_days or length == LONGEST_PEEK:
+            return length
+    return 0
+
+
+@inlined
+def _scale(state: Record, start: int, length: int, rules: Record) -> Lanes:
+    """One over the RMSE of eq. 11 for a peek window, and zero in the bands not tested."""
+    middle = (_day(state, start) + _day(state, start + length - 1)) >> 1
+    rmse = seasonal_rmse(state, middle, rules.rmse_bins, rules.rmse_observations)
+    return load(rules.tested, 0) / maximum(rmse, load(state.madogram, 0))
+
+
+@inlined
+def _score_into(state: Record, row: int, scale: Lanes, work: Record, slot: int) -> float:
+    """Keep the residual and the change vector (eq. 12) of a queued observation, and return its score."""
+    residual = load(state.values, row) - predict(state, _day(state, row))
+    store(work.residuals, slot, residual)
+    store(work.changes, slot, residual * scale)
+    return score(residual * scale)
+
+
+@kernel
+def _is_break(state: Record, length: int, scale: Lanes, rules: Record, work: Record) -> bool:
+    """Every observation of the peek window must be anomalous (eq. 13), and in one direction (eq. 14)."""
+    for step in range(length):
+        if _score_into(state, state.first + step, scale, work, step) <= rules.thresholds[length]:
+            return False
+    return angular_spread(work.changes, length, median_residual(work, length) * scale) < rules.max_angular_spread
+
+
+@kernel
+def possible_onset(state: Record, rules: Record, work: Record) -> int:
+    """The day from which the newest observations look like a disturbance that may yet be confirmed, or 0."""
+    pending = state.end - state.first
+    if not state.monitoring or pending == 0:
+        return 0
+    scale = _scale(state, state.first, pending, rules)
+    run = 0
+    while run < pending and _score_into(state, state.end - 1 - run, scale, work, run) > rules.thresholds[pending]:
+        run += 1
+    for length in range(run, rules.possible_observations - 1, -1):
+        change = median_residual(work, length) * scale
+        if angular_spread(work.changes, length, change) < rules.max_angular_spread:
+            return state.days[state.end - length] if is_disturbance(change, rules) else 0
+    return 0

@@ -1,0 +1,126 @@
+"""A setting is declared once, as a dataclass field. Processing parameters, flags and the docs come from it."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import date, datetime
+from enum import Enum
+from typing import Any, TypeVar
+
+from ..errors import StandwatchError
+
+SomeSettings = TypeVar("SomeSettings", bound="Settings")
+_LEAP_YEAR = 2000
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class Kind(Enum):
+    """The type of a setting, named as an error message describes it."""
+
+    WHOLE = "a whole number"
+    NUMBER = "a number"
+    SWITCH = "true or false"
+    DATE = "a date such as 2019-05-31"
+    MONTH_DAY = "a month and day such as 05-31"
+    NAMES = "names separated by commas"
+
+
+@dataclass(frozen=True)
+class Setting:
+    kind: Kind
+    default: Any
+    label: str
+    help: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None  # inclusive
+    advanced: bool = True
+
+    def parse(self, name: str, given: Any) -> Any:
+        """The value in its own type, from that type or from text."""
+        if given is None or (isinstance(given, str) and not given.strip()):
+            return self.default
+        try:
+            value = _PARSERS[self.kind](given)
+        except (ValueError, TypeError, KeyError):
+            raise StandwatchError(f"The setting {name} cannot be '{given}': give {self.kind.value}.") from None
+        if self.limits and not self.limits[0] <= value <= self.limits[1]:
+            raise StandwatchError(f"The setting {name} cannot be {given}: give a value from {self.range}.")
+        return value
+
+    @property
+    def range(self) -> str:
+        return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
+
+
+def setting(kind: Kind, default: Any, label: str, help: str, **details: Any) -> Any:
+    """Declare a field of a `Settings` dataclass."""
+    return field(default=default, metadata={"setting": Setting(kind, default, label, help, **details)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Values are checked, and read from text where need be, on construction."""
+
+    def __post_init__(self) -> None:
+        for name, declared in self.declared().items():
+            object.__setattr__(self, name, declared.parse(name, getattr(self, name)))
+
+    @classmethod
+    def declared(cls) -> dict[str, Setting]:
+        return {entry.name: entry.metadata["setting"] for entry in fields(cls)}
+
+    @classmethod
+    def of(cls: type[SomeSettings], given: Mapping[str, Any]) -> SomeSettings:
+        """Like the constructor, with a helpful message for a misspelt name."""
+        known = list(cls.declared())
+        for name in given:
+            if name not in known:
+                likely = difflib.get_close_matches(name, known, n=1) or known
+                raise StandwatchError(f"There is no setting '{name}'. Use {', '.join(likely)}.")
+        return cls(**given)
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain values that `of` reads back."""
+        values = {name: getattr(self, name) for name in self.declared()}
+        return {name: value.isoformat() if isinstance(value, date) else value for name, value in values.items()}
+
+
+def _number(given: Any) -> float:
+    if not math.isfinite(float(given)):
+        raise ValueError(given)
+    return float(given)
+
+
+def _whole(given: Any) -> int:
+    if not _number(given).is_integer():
+        raise ValueError(given)
+    return int(float(given))
+
+
+def _date(given: Any) -> date:
+    if isinstance(given, datetime):
+        return given.date()
+    return given if isinstance(given, date) else datetime.strptime(str(given).strip(), "%Y-%m-%d").date()
+
+
+def _month_day(given: Any) -> str:
+    return datetime.strptime(f"{_LEAP_YEAR}-{str(given).strip()}", "%Y-%m-%d").strftime("%m-%d")
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    words = re.split(r"[\s,;]+", given) if isinstance(given, str) else given
+    return tuple(dict.fromkeys(str(word).lower() for word in words if word))
+
+
+_PARSERS: dict[Kind, Any] = {
+    Kind.WHOLE: _whole,
+    Kind.NUMBER: _number,
+    Kind.SWITCH: lambda given: _TRUTH[str(given).strip().lower()],
+    Kind.DATE: _date,
+    Kind.MONTH_DAY: _month_day,
+    Kind.NAMES: _names,
+}

@@ -1,0 +1,64 @@
+"""A raster's pixel lattice, and rectangles within it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Window(NamedTuple):
+    """A rectangle of pixels, in the order of GDAL's arguments."""
+
+    column: int
+    row: int
+    width: int
+    height: int
+
+    @property
+    def pixels(self) -> int:
+        return self.width * self.height
+
+    def overlap(self, other: Window) -> Window | None:
+        column, row = max(self.column, other.column), max(self.row, other.row)
+        width = min(self.column + self.width, other.column + other.width) - column
+        height = min(self.row + self.height, other.row + other.height) - row
+        return Window(column, row, width, height) if width > 0 and height > 0 else None
+
+    def within(self, outer: Window) -> tuple[slice, slice]:
+        """The rows and columns of this window in an array that covers `outer`."""
+        row, column = self.row - outer.row, self.column - outer.column
+        return slice(row, row + self.height), slice(column, column + self.width)
+
+    def tiles(self, width: int, height: int) -> Iterator[Window]:
+        for row in range(0, self.height, height):
+            for column in range(0, self.width, width):
+                size = min(width, self.width - column), min(height, self.height - row)
+                yield Window(self.column + column, self.row + row, *size)
+
+
+@dataclass(frozen=True)
+class Grid:
+    crs: str  # WKT
+    transform: tuple[float, ...]  # GDAL's geotransform, without rotation
+    width: int
+    height: int
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, self.width, self.height)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east, north."""
+        x, x_step, _, y, _, y_step = self.transform
+        (west, east), (south, north) = sorted((x, x + x_step * self.width)), sorted((y, y + y_step * self.height))
+        return west, south, east, north
+
+    def centres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The map coordinates of the window's pixel centres: x for each column, y for each row."""
+        x, x_step, _, y, _, y_step = self.transform
+        columns, rows = window.column + np.arange(window.width), window.row + np.arange(window.height)
+        return x + (columns + 0.5) * x_step, y + (rows + 0.5) * y_step

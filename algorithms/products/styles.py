@@ -1,0 +1,80 @@
+"""QGIS styles, written as .qml files. QGIS applies the one beside a raster whenever it opens that raster."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import numpy as np
+
+# Samples of the viridis and magma ramps (CC0), which keep their order under colour blindness and in grey.
+VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+MAGMA_REVERSED = ("#feca8d", "#fd9668", "#f1605d", "#cd4071", "#9e2f7f", "#721f81", "#440f76")
+QGIS_VERSION = "3.22.0"  # of the style format
+
+Style = Element
+
+
+class Entry(NamedTuple):
+    """One line of a legend."""
+
+    value: float
+    colour: str
+    label: str
+    opacity: int = 255
+
+
+def ramp(stops: Sequence[str], count: int) -> list[str]:
+    """`count` colours evenly spaced along the stops."""
+    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
+    places = np.linspace(0, len(stops) - 1, count) if count > 1 else np.array([(len(stops) - 1) / 2])
+    mixed = np.array([np.interp(places, range(len(stops)), channel) for channel in channels]).T
+    return ["#" + bytes(np.rint(colour).astype(np.uint8)).hex() for colour in mixed]
+
+
+def exact_values(entries: Sequence[Entry], band: int = 1) -> Style:
+    """A colour for each whole value."""
+    style, renderer = _renderer("paletted", band=str(band))
+    _add_entries(SubElement(renderer, "colorPalette"), "paletteEntry", entries)
+    return style
+
+
+def classes(entries: Sequence[Entry], nodata_colour: str = "") -> Style:
+    """A colour for each class of band 1. An entry's value is the top of its class; they come in rising order."""
+    red_green_blue = ",".join(map(str, bytes.fromhex(nodata_colour[1:])))
+    style, renderer = _renderer(
+        "singlebandpseudocolor", band="1", nodataColor=nodata_colour and f"{red_green_blue},255"
+    )
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0")
+    _add_entries(shader, "item", entries)
+    SubElement(shader, "rampLegendSettings", useContinuousLegend="0")
+    return style
+
+
+def picture(ranges: Sequence[tuple[float, float]]) -> Style:
+    """Bands 1 to 3 as red, green and blue, each stretched over its range."""
+    style, renderer = _renderer("multibandcolor", redBand="1", greenBand="2", blueBand="3")
+    for colour, (low, high) in zip(("red", "green", "blue"), ranges):
+        stretch = SubElement(renderer, f"{colour}ContrastEnhancement")
+        SubElement(stretch, "minValue").text = str(low)
+        SubElement(stretch, "maxValue").text = str(high)
+        SubElement(stretch, "algorithm").text = "StretchToMinimumMaximum"
+    return style
+
+
+def write_style(raster: Path, style: Style) -> None:
+    ElementTree(style).write(raster.with_suffix(".qml"), encoding="utf-8", xml_declaration=True)
+
+
+def _renderer(kind: str, **attributes: str) -> tuple[Style, Element]:
+    style = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
+    attributes.update(type=kind, opacity="1", alphaBand="-1")
+    return style, SubElement(SubElement(style, "pipe"), "rasterrenderer", attributes)
+
+
+def _add_entries(parent: Element, tag: str, entries: Sequence[Entry]) -> None:
+    for entry in entries:
+        value = f"{float(entry.value):.12g}"
+        SubElement(parent, tag, value=value, color=entry.colour, label=entry.label, alpha=str(entry.opacity))
