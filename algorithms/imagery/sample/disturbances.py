@@ -44,7 +44,7 @@ CUTS = (
     Cut(date(2011, 7, 25), (0.6, 0.7), 0.055, STRIP),
     Cut(date(2013, 6, 12), (0.11, 0.36), 0.07, BLOCK, canopy_loss=0.4),  # a thinning
     Cut(date(2014, 7, 7), (0.88, 0.64), 0.07, ELBOW),
-    Cut(date(2015, 8, 3), (0.2, 0.58), 0.02, BLOCK),
+    Cut(date(2015, 8, 3), (0.2, 0.58), 0.015, BLOCK),
     Cut(date(2016, 6, 15), (0.31, 0.43), 0.07, WEDGE),
     Cut(date(2017, 7, 17), (0.62, 0.89), 0.07, NOTCHED),
     Cut(LAST_CUT_DAY, (0.42, 0.92), 0.045, BLOCK),
@@ -54,16 +54,16 @@ SMALLEST_RADIUS = 1.2  # pixels
 
 ROAD_DAY = date(2009, 7, 13)
 ROAD = np.array(
-    [(0.75, 1.02), (0.73, 0.93), (0.745, 0.85), (0.72, 0.79), (0.715, 0.73), (0.75, 0.67), (0.745, 0.61), (0.7, 0.56)]
+    [(0.75, 1.02), (0.73, 0.93), (0.745, 0.85), (0.72, 0.79), (0.715, 0.73), (0.75, 0.67), (0.745, 0.61), (0.81, 0.58)]
 )
 ROAD_WIDTH, NARROWEST_ROAD = 0.008, 1.2  # a share of the side; pixels
 
-FIRE_DAY = date(2012, 8, 20)
-FIRE = ((0.75, 0.26), (0.21, 0.135), -48.0)
-FIRE_RAGGEDNESS = 0.2  # in radii
+FIRE_DAY = date(2012, 7, 24)
+FIRE = (((0.72, 0.29), (0.21, 0.095), -58.0), ((0.8, 0.36), (0.15, 0.06), -5.0))  # its two runs
+FIRE_RAGGEDNESS = 0.27  # in radii
 
 DIEBACK_START = date(2014, 6, 1)
-DIEBACK = ((0.1, 0.78), (0.095, 0.065), -65.0)
+DIEBACK = ((0.1, 0.78), (0.115, 0.055), -60.0)
 DIEBACK_SPREAD_DAYS = 1.5 * DAYS_PER_YEAR  # from its centre to its edge
 DIEBACK_YEARS = 2.5  # for one pixel's trees to die
 
@@ -111,12 +111,14 @@ def _cut(random: np.random.Generator, size: int, cut: Cut) -> np.ndarray:
 
 
 def _fire(random: np.random.Generator, size: int) -> np.ndarray:
-    reach = oval(size, *FIRE) + FIRE_RAGGEDNESS * fractal(random, size, 10, octaves=5, roughness=0.65)
+    reach = np.min([oval(size, *run) for run in FIRE], axis=0)
+    reach += FIRE_RAGGEDNESS * fractal(random, size, 14, roughness=0.65)
     severity = 0.98 - 0.33 * reach + 0.2 * fractal(random, size, 18, roughness=0.6)
-    return ramp(reach, 1.04, 0.94) * np.clip(severity, 0, 1)
+    islands = ramp(fractal(random, size, 28, octaves=2), 1.6, 2.0)
+    return ramp(reach, 1.04, 0.94) * (1 - islands) * np.clip(severity, 0, 1)
 
 
 def _dieback(random: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
-    reach = np.clip(oval(size, *DIEBACK) + 0.25 * fractal(random, size, 24, roughness=0.75), 0, None)
+    reach = np.clip(oval(size, *DIEBACK) + 0.33 * fractal(random, size, 24, roughness=0.65), 0, None)
     severity = ramp(reach, 1.15, 0.6) * np.clip(0.65 + 0.12 * fractal(random, size, 50, octaves=2), 0, 1)
     return DIEBACK_START.toordinal() + (reach * DIEBACK_SPREAD_DAYS).astype(int), severity

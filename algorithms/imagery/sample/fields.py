@@ -35,7 +35,9 @@ def smooth_noise(random: np.random.Generator, size: int, cells: int) -> np.ndarr
     knots = np.arange(-KERNEL_MARGIN, cells + KERNEL_MARGIN + 1)
     weights = np.exp(-(((np.arange(size)[:, None] + 0.5) * cells / size - knots) ** 2))
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    return weights @ random.standard_normal((len(knots), len(knots))) @ weights.T
+    # Not `@`: on matrices this small, BLAS's threads keep every core busy for no gain.
+    along_rows = np.einsum("rk,kl->rl", weights, random.standard_normal((len(knots), len(knots))))
+    return np.einsum("rl,cl->rc", along_rows, weights)
 
 
 def fractal(random: np.random.Generator, size: int, cells: int, octaves: int = 4, roughness: float = 0.5) -> np.ndarray:

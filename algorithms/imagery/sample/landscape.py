@@ -18,18 +18,18 @@ LATITUDE = 43.27
 
 # Places are shares of the side. An oval is a centre, two radii and a rotation in degrees.
 CREEK = np.array([(0.42, -0.05), (0.47, 0.14), (0.43, 0.3), (0.5, 0.46), (0.46, 0.62), (0.33, 0.75), (0.14, 1.05)])
-LAKE = ((0.34, 0.74), (0.125, 0.06), -42.0)
+LAKE = (((0.34, 0.74), (0.125, 0.045), -42.0), ((0.37, 0.76), (0.07, 0.025), 25.0))
 MEADOWS = (((0.475, 0.58), (0.065, 0.035), -70.0), ((0.07, 0.55), (0.05, 0.025), 30.0))
-CREEK_BENDS = 0.014
-SHORE_ROUGHNESS, MEADOW_ROUGHNESS = 0.17, 0.3  # in radii
+CREEK_BENDS, CREEK_VERTICES = 0.014, 60
+SHORE_ROUGHNESS, MEADOW_ROUGHNESS = 0.22, 0.35  # in radii
 VALLEY_WIDTH, STREAMSIDE_WIDTH = 0.3, 0.03
 RIDGE_RELIEF = 0.3  # of the valley's depth
-MEAN_SLOPE = 0.23  # rise over run
+MEAN_SLOPE = 0.28  # rise over run
 
 STANDS = 70
 STAND_BENDS = 0.018
 BROADLEAF_STANDS = 0.1  # their share
-CROWN_TEXTURE, STAND_TEXTURE = 0.03, 0.035  # relative standard deviations of brightness
+CROWN_TEXTURE, STAND_TEXTURE = 0.04, 0.04  # relative standard deviations of brightness
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ def landscape_grid(size: int) -> Grid:
 
 def make_landscape(size: int, seed: int) -> Landscape:
     random = generator(seed, Stream.LANDSCAPE)
-    from_creek = np.abs(distance_to_line(size, CREEK) + CREEK_BENDS * fractal(random, size, 12))
-    from_lake = oval(size, *LAKE) + SHORE_ROUGHNESS * fractal(random, size, 14, octaves=3)
+    from_creek = distance_to_line(size, _creek(random))
+    from_lake = np.min([oval(size, *arm) for arm in LAKE], axis=0) + SHORE_ROUGHNESS * fractal(random, size, 24)
     from_meadow = np.min([oval(size, *meadow) for meadow in MEADOWS], axis=0)
     water = ramp(from_lake, 1.1, 0.9)
     meadow = (1 - water) * ramp(from_meadow + MEADOW_ROUGHNESS * fractal(random, size, 24, roughness=0.7), 1.3, 0.6)
@@ -85,12 +85,18 @@ def make_landscape(size: int, seed: int) -> Landscape:
     )
 
 
+def _creek(random: np.random.Generator) -> np.ndarray:
+    y = np.linspace(CREEK[0, 1], CREEK[-1, 1], CREEK_VERTICES)
+    x = np.interp(y, CREEK[:, 1], CREEK[:, 0]) + CREEK_BENDS * fractal(random, CREEK_VERTICES, 12)[0]
+    return np.column_stack([x, y])
+
+
 def _height(random: np.random.Generator, size: int, from_creek: np.ndarray) -> np.ndarray:
     """Folding a smooth field at zero gives the sharp crests of eroded hills."""
     ridges = 1 - np.abs(fractal(random, size, 6, octaves=3, roughness=0.35))
     spurs = np.abs(fractal(random, size, 14, octaves=3, roughness=0.4))
     upland = np.tanh(from_creek / VALLEY_WIDTH)
-    return upland + RIDGE_RELIEF * np.sqrt(upland) * (ridges + 0.3 * spurs)
+    return upland + RIDGE_RELIEF * ramp(upland, -0.2, 0.7) * (ridges + 0.45 * spurs)
 
 
 def _normal(height: np.ndarray) -> np.ndarray:
@@ -110,5 +116,5 @@ def _stands(random: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndar
         nearest = np.minimum(nearest, distance)
     youth = random.beta(1.2, 2.0, STANDS)[stand] + 0.1 * smooth_noise(random, size, 40)
     leafy = random.permutation(STANDS) < BROADLEAF_STANDS * STANDS
-    broadleaf = np.where(leafy, 0.55, 0.05)[stand] * (1 + 0.35 * fractal(random, size, 30, roughness=0.7))
+    broadleaf = np.where(leafy, 0.42, 0.05)[stand] * (1 + 0.35 * fractal(random, size, 30, roughness=0.7))
     return np.clip(youth, 0, 1), np.clip(broadleaf, 0, 1)

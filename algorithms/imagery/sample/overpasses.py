@@ -15,7 +15,7 @@ from .surface import MIDSUMMER
 
 PATH, ROW = 45, 30  # WRS-2
 CYCLE = 16  # days
-LAST_DAY = date(2018, 9, 20)
+LAST_DAY = date(2018, 9, 28)
 # Each mission's first overpass in the series, and the day its part ends. Landsat 7 flies 8 days from the others.
 MISSIONS = {
     "LT05": (date(2005, 1, 11), date(2011, 11, 18)),

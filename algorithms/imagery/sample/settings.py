@@ -13,7 +13,7 @@ class SampleSettings(Settings):
         Kind.WHOLE,
         160,
         "Size",
-        "The side of the square landscape, whose features scale with it. 160 takes about 65 MB, 1000 about 2.3 GB.",
+        "The side of the square landscape, whose features scale with it. 160 takes about 67 MB, 1000 about 2.5 GB.",
         unit="pixels",
         limits=(24, 1000),
         advanced=False,

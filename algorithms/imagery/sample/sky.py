@@ -19,7 +19,7 @@ AEROSOL_ERROR = np.array([40, 30, 26, 20, 16, 12])[:, None, None]  # one standar
 GAIN_ERROR, BAND_GAIN_ERROR = 0.018, 0.012  # relative standard deviations
 
 CLOUD_HEIGHT = (0.05, 0.1)  # shares of the landscape's side
-CLOUD_EDGE = 0.7  # standard deviations of the cloud field, from clear to opaque
+CLOUD_EDGE = 1.1  # standard deviations of the cloud field, from clear to opaque
 LEAST_FLAGGED = 0.03  # opacity
 FLAG_BUFFER = 0.012  # a share of the side
 
@@ -51,7 +51,7 @@ def _clouds(random: np.random.Generator, size: int, cover: float, sun: np.ndarra
     """The opacity of cloud and of shadow. The sun is in the south-east, so clouds beyond those edges cast some."""
     height = random.uniform(*CLOUD_HEIGHT) * size
     columns, rows = round(height * sun[0] / sun[2]), round(-height * sun[1] / sun[2])
-    field = fractal(random, size + max(rows, columns), int(random.integers(3, 9)), roughness=0.55)
+    field = fractal(random, size + max(rows, columns), int(random.integers(3, 9)), octaves=5, roughness=0.62)
     edge = float(np.quantile(field, 1 - cover))
     opacity = ramp(field, edge, edge + CLOUD_EDGE)
     return opacity[:size, :size], np.sqrt(opacity[rows : rows + size, columns : columns + size])
