@@ -1,5 +1,12 @@
 """The errors whose text is meant for the user."""
 
+import sys
+
+_HOW_TO_INSTALL = {
+    "win32": "run OSGeo4W Setup and add python3-{0}, or run 'python -m pip install {0}' in the OSGeo4W Shell",
+    "linux": "install python3-{0} with the package manager (sudo apt install python3-{0})",
+}
+
 
 class StandwatchError(Exception):
     """A problem the user can mend. The message names the cause and the remedy."""
@@ -10,3 +17,26 @@ class Cancelled(StandwatchError):
 
     def __init__(self) -> None:
         super().__init__("Cancelled: nothing was written and earlier files are as they were. Run it again to finish.")
+
+
+def missing_package(name: str, error: BaseException) -> StandwatchError:
+    remedy = _HOW_TO_INSTALL.get(sys.platform, "run '{1} -m pip install {0}'").format(name, sys.executable)
+    return StandwatchError(
+        f"Standwatch needs the Python package {name}, which {sys.executable} cannot import ({error}). "
+        f"To add it, {remedy}; then run this again."
+    )
+
+
+def explain(error: BaseException) -> str:
+    """One plain message for whatever ended a job."""
+    if isinstance(error, StandwatchError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return str(Cancelled())
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Lower the memory budget or the number of threads, and run it again."
+    if isinstance(error, ImportError) and (error.name or "").startswith(("osgeo", "numpy")):
+        return str(missing_package("gdal" if "osgeo" in str(error.name) else "numpy", error))
+    if isinstance(error, OSError):
+        return f"{error}. Check the path, its permissions and the free space."
+    return f"Standwatch failed unexpectedly ({type(error).__name__}: {error}). Please report this."

@@ -36,7 +36,7 @@ def clear_madogram(state: Record) -> None:
 
 
 @inlined
-def count_step(state: Record, values: np.ndarray, row: int, bands: int) -> None:
+def count_step(state: Record, values: np.ndarray, row: np.uint64, bands: int) -> None:
     """Take in the next observation, a row of int16 `values`."""
     for band in range(bands):
         if state.step_count >= 0:

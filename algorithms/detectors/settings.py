@@ -52,6 +52,10 @@ class Setting:
         return value
 
     @property
+    def caption(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
     def range(self) -> str:
         return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
 

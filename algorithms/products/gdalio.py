@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import errno
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from osgeo import gdal, gdal_array, ogr, osr
 
-from .grid import Grid
+from .grid import Grid, Window
 
 gdal.UseExceptions()
 ogr.UseExceptions()
@@ -57,27 +57,55 @@ def writing(path: Path) -> Iterator[None]:
         raise OSError(errno.EIO, str(error).strip(), str(path)) from error
 
 
-def create_geotiff(path: Path, grid: Grid, bands: int, dtype: Any, nodata: float | None = None) -> Any:
-    """An empty compressed GeoTIFF. Fill it, drop every reference to it, then call `verify`."""
+@contextmanager
+def new_geotiff(
+    path: Path,
+    grid: Grid,
+    band_names: Sequence[str],
+    dtype: Any,
+    nodata: float | None = None,
+    metadata: Mapping[str, str] | None = None,
+) -> Iterator[Any]:
+    """A compressed GeoTIFF to fill. Afterwards it is closed and checked, since a disk can fill as a file closes."""
     options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
     if np.dtype(dtype).kind != "f":
         options.append("PREDICTOR=2")
     if max(grid.width, grid.height) > BLOCK:
         options += ["TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}"]
-    data_type = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
-    dataset = gdal.GetDriverByName("GTiff").Create(str(path), grid.width, grid.height, bands, data_type, options)
-    dataset.SetProjection(grid.crs)
-    dataset.SetGeoTransform(grid.transform)
-    if nodata is not None:
-        for band in range(bands):
-            dataset.GetRasterBand(band + 1).SetNoDataValue(nodata)
-    return dataset
+    layout = grid.width, grid.height, len(band_names), gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
+    with writing(path):
+        dataset = gdal.GetDriverByName("GTiff").Create(str(path), *layout, options)
+        try:
+            dataset.SetProjection(grid.crs)
+            dataset.SetGeoTransform(grid.transform)
+            dataset.SetMetadata(dict(metadata or {}))
+            for number, name in enumerate(band_names, 1):
+                dataset.GetRasterBand(number).SetDescription(name)
+                if nodata is not None:
+                    dataset.GetRasterBand(number).SetNoDataValue(nodata)
+            yield dataset
+        except BaseException:
+            with suppress(RuntimeError):
+                _close(dataset)
+            raise
+        _close(dataset)
+        if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
+            raise RuntimeError("the file was cut short")
 
 
-def verify(path: Path) -> None:
-    """Raise RuntimeError unless the GeoTIFF is whole: GDAL does not report a disk that fills as a file closes."""
-    if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
-        raise RuntimeError("the file was cut short")
+def _close(dataset: Any) -> None:
+    """Left to the garbage collector, a failure to close is printed instead of raised. `Close` came with GDAL 3.8."""
+    if hasattr(dataset, "Close"):
+        dataset.Close()
+    else:
+        type(dataset).__swig_destroy__(dataset)
+
+
+def write_window(dataset: Any, window: Window, image: np.ndarray) -> None:
+    """Write a (band, row, column) image through to the disk."""
+    for number, band in enumerate(image, 1):
+        dataset.GetRasterBand(number).WriteArray(np.ascontiguousarray(band), window.column, window.row)
+    dataset.FlushCache()
 
 
 def is_whole_geotiff(dataset: Any, size: int, sparse: bool = True) -> bool:
@@ -105,12 +133,5 @@ def write_geotiff(
     band_names: tuple[str, ...] = (),
 ) -> None:
     """Write a whole (band, row, column) image at once."""
-    with writing(path):
-        dataset = create_geotiff(path, grid, len(image), image.dtype, nodata)
-        dataset.SetMetadata(dict(metadata or {}))
-        for index, name in enumerate(band_names):
-            dataset.GetRasterBand(index + 1).SetDescription(name)
-        dataset.WriteArray(image if len(image) > 1 else image[0])
-        dataset.FlushCache()
-        del dataset
-        verify(path)
+    with new_geotiff(path, grid, band_names or ("",) * len(image), image.dtype, nodata, metadata) as dataset:
+        write_window(dataset, grid.window, image)

@@ -57,6 +57,12 @@ class Grid:
         (west, east), (south, north) = sorted((x, x + x_step * self.width)), sorted((y, y + y_step * self.height))
         return west, south, east, north
 
+    def part(self, window: Window) -> Grid:
+        """The same lattice over a window, which may reach outside this grid."""
+        x, x_step, _, y, _, y_step = self.transform
+        transform = (x + window.column * x_step, x_step, 0.0, y + window.row * y_step, 0.0, y_step)
+        return Grid(self.crs, transform, window.width, window.height)
+
     def centres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The map coordinates of the window's pixel centres: x for each column, y for each row."""
         x, x_step, _, y, _, y_step = self.transform

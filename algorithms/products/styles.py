@@ -41,12 +41,9 @@ def exact_values(entries: Sequence[Entry], band: int = 1) -> Style:
     return style
 
 
-def classes(entries: Sequence[Entry], nodata_colour: str = "") -> Style:
-    """A colour for each class of band 1. An entry's value is the top of its class; they come in rising order."""
-    red_green_blue = ",".join(map(str, bytes.fromhex(nodata_colour[1:])))
-    style, renderer = _renderer(
-        "singlebandpseudocolor", band="1", nodataColor=nodata_colour and f"{red_green_blue},255"
-    )
+def classes(entries: Sequence[Entry], band: int = 1) -> Style:
+    """A colour for each class of values. An entry's value is the top of its class; they come in rising order."""
+    style, renderer = _renderer("singlebandpseudocolor", band=str(band))
     shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0")
     _add_entries(shader, "item", entries)
     SubElement(shader, "rampLegendSettings", useContinuousLegend="0")

@@ -62,10 +62,10 @@ class Sccd:
         ):
             raise StandwatchError(f"These observations do not fit: give {count} pixels of {', '.join(self._bands)}.")
         run_pixels(
-            np.require(observations.days, np.int32, "CW"),
-            np.require(observations.values, np.int16, "CW"),
-            np.require(observations.qa, np.uint8, "CW"),
-            np.require(chosen, np.int64, "CW"),
+            np.require(observations.days, np.int32, ("C", "W")),
+            np.require(observations.values, np.int16, ("C", "W")),
+            np.require(observations.qa, np.uint8, ("C", "W")),
+            np.require(chosen, np.int64, ("C", "W")),
             self._screen,
             self._rules,
             self._states,

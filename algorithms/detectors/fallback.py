@@ -1,0 +1,66 @@
+"""The one curve fitted to a pixel in which no breaks are sought: persistent snow, or too few clear observations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from .compiler import entry_point
+from .findings import Outcome
+from .harmonics import SIMPLE_MODEL
+from .lanes import WIDTH
+from .lasso import LASSO_FIELDS, fit_lasso
+from .observations import REFLECTANCE_SCALE, Observations, Qa, optical
+
+FEWEST_OBSERVATIONS = 12
+GREEN_MARGIN = 400  # above the median green: brighter observations are taken for cloud
+
+
+@dataclass(frozen=True)
+class Curve:
+    """For each band: intercept at `origin`, trend per day, and the cosine and sine of 2π × ordinal day / 365.25."""
+
+    origin: date
+    coefficients: dict[str, tuple[float, ...]]
+
+
+def fallback_curve(observations: Observations, pixel: int, outcome: Outcome, penalty: float) -> Curve | None:
+    """None for a pixel that was monitored, or that has too few observations even for this."""
+    if outcome not in (Outcome.PERSISTENT_SNOW, Outcome.TOO_FEW_CLEAR, Outcome.NEVER_OBSERVED):
+        return None
+    bands, qa = optical(observations.bands), observations.qa[:, pixel]
+    values = observations.values[:, : len(bands), pixel]
+    in_range = (values > 0) & (values < REFLECTANCE_SCALE)
+    snowy = outcome is Outcome.PERSISTENT_SNOW or (outcome is Outcome.NEVER_OBSERVED and (qa == Qa.SNOW).any())
+    if snowy:
+        chosen = np.isin(qa, (Qa.CLEAR, Qa.WATER, Qa.SNOW))
+    else:
+        chosen = in_range.all(axis=1) & (qa != Qa.FILL)
+        if "green" in bands and chosen.any():
+            green = values[:, bands.index("green")]
+            chosen &= green < np.median(green[chosen]) + GREEN_MARGIN
+    rows = np.flatnonzero(chosen)[np.unique(observations.days[chosen], return_index=True)[1]]
+    if len(rows) < FEWEST_OBSERVATIONS:
+        return None
+    origin = int(observations.days[rows[0]])
+    coefficients = {}
+    for index, band in enumerate(bands):
+        unsaturated = rows[in_range[rows, index]]
+        coefficients[band] = _fit_band(observations.days[unsaturated], values[unsaturated, index], origin, penalty)
+    return Curve(date.fromordinal(origin), coefficients)
+
+
+def _fit_band(days: np.ndarray, values: np.ndarray, origin: int, penalty: float) -> tuple[float, ...]:
+    if len(days) < FEWEST_OBSERVATIONS:  # saturated by the snow
+        return float(REFLECTANCE_SCALE), 0.0, 0.0, 0.0
+    work = np.zeros(1, LASSO_FIELDS)
+    _fit(days.astype(np.int32), np.repeat(values[:, None], WIDTH, axis=1).astype(np.float32), penalty, work)
+    intercept, trend, cosine, sine = work["coefficients"][0, :SIMPLE_MODEL, 0].tolist()
+    return intercept - trend * int(days[0] - origin), trend, cosine, sine
+
+
+@entry_point
+def _fit(days: np.ndarray, values: np.ndarray, penalty: float, work: np.ndarray) -> None:
+    fit_lasso(days, values, 0, len(days), SIMPLE_MODEL, penalty, work[0])

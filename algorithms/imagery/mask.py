@@ -1,0 +1,91 @@
+"""The pixels to process: those inside polygons, or where a raster is neither zero nor nodata."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..errors import StandwatchError
+from ..products.gdalio import BLOCK, new_geotiff, quiet_gdal, spatial_reference, write_window
+from ..products.grid import Grid, Window
+
+POLYGON_TYPES = (ogr.wkbPolygon, ogr.wkbMultiPolygon, ogr.wkbCurvePolygon, ogr.wkbMultiSurface, ogr.wkbUnknown)
+
+
+@dataclass(frozen=True)
+class Mask:
+    """A raster on the stack's grid: 1 to process, 0 to leave out."""
+
+    path: Path
+
+    def read(self, window: Window) -> np.ndarray:
+        return gdal.Open(str(self.path)).ReadAsArray(*window)
+
+
+def prepare_mask(source: str, grid: Grid, folder: Path, check: Callable[[], None]) -> Mask:
+    """Lay `source` on the grid once, in fixed blocks, so that the tiling of the run cannot move its edge."""
+    path, covered = folder / "mask.tif", False
+    with quiet_gdal():
+        block_of = _reader(source, grid)
+    with new_geotiff(path, grid, ["mask"], np.uint8) as dataset:
+        for window in grid.window.tiles(4 * BLOCK, 4 * BLOCK):
+            check()
+            try:
+                inside = block_of(window)
+            except RuntimeError as error:
+                raise StandwatchError(f"The mask {source} cannot be read ({error}). Save it anew.") from error
+            covered = covered or bool(inside.any())
+            write_window(dataset, window, inside[None].astype(np.uint8))
+    if not covered:
+        raise StandwatchError(
+            f"The mask {source} leaves no pixel of the stack. Pixels are processed where a raster is not zero, or "
+            "where their centre lies inside a polygon: check the mask's values, position and CRS."
+        )
+    return Mask(path)
+
+
+def _reader(source: str, grid: Grid) -> Callable[[Window], np.ndarray]:
+    try:
+        dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+    except RuntimeError as error:
+        raise StandwatchError(f"The mask {source} cannot be opened ({error}). Give a raster or polygons.") from error
+    if dataset.RasterCount:
+        _require_crs(source, dataset.GetSpatialRef())
+        return lambda window: _from_raster(dataset, grid, window)
+    layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
+    layers = [layer for layer in layers if ogr.GT_Flatten(layer.GetGeomType()) in POLYGON_TYPES]
+    if len(layers) != 1:
+        raise StandwatchError(f"The mask {source} has {len(layers)} polygon layers. Give a file with one, or a raster.")
+    _require_crs(source, layers[0].GetSpatialRef())
+    polygons = gdal.VectorTranslate("", dataset, format="Memory", layers=[layers[0].GetName()], dstSRS=grid.crs)
+    return lambda window: _from_polygons(polygons, grid, window)
+
+
+def _require_crs(source: str, crs: Any) -> None:
+    if crs is None or crs.GetName().startswith("Undefined"):
+        raise StandwatchError(f"The mask {source} has no coordinate system. Assign one, and save it.")
+
+
+def _canvas(grid: Grid, window: Window) -> Any:
+    canvas = gdal.GetDriverByName("MEM").Create("", window.width, window.height, 1, gdal.GDT_Float32)
+    canvas.SetSpatialRef(spatial_reference(grid.crs))
+    canvas.SetGeoTransform(grid.part(window).transform)
+    return canvas
+
+
+def _from_raster(dataset: Any, grid: Grid, window: Window) -> np.ndarray:
+    canvas = _canvas(grid, window)
+    first_band = gdal.Translate("", dataset, format="VRT", bandList=[1])
+    gdal.Warp(canvas, first_band, resampleAlg="near", errorThreshold=0, overviewLevel="NONE")
+    return np.nan_to_num(canvas.ReadAsArray()) != 0
+
+
+def _from_polygons(polygons: Any, grid: Grid, window: Window) -> np.ndarray:
+    canvas, layer = _canvas(grid, window), polygons.GetLayer(0)
+    layer.SetSpatialFilterRect(*grid.part(window).bounds)
+    gdal.RasterizeLayer(canvas, [1], layer, burn_values=[1])
+    return canvas.ReadAsArray() != 0

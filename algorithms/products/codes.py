@@ -1,0 +1,58 @@
+"""The value codes of the event rasters, from sections 3.1 to 3.5 of the eDaRT product guide."""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from ..detectors.findings import Outcome
+
+SERIAL_OFFSET = 366  # from Python's ordinal day to MATLAB's serial day
+SERIAL_YEAR = 365.242
+CONFIDENCE_RANGE = (20, 127)  # z × 10
+NO_MAGNITUDE = -32768
+
+
+class Gap(Enum):
+    """Why a pixel has no result: its code in `year` and `event_count`, in `event_confidence`, and its legend."""
+
+    MASKED = (-1, -1, "Masked", "#d9d9d9")
+    NO_BASELINE = (-2, 2, "Not enough data for a baseline", "#969696")
+    NEVER_OBSERVED = (-3, 1, "Never observed", "#252525")
+
+    def __init__(self, count: int, confidence: int, label: str, colour: str) -> None:
+        self.count, self.confidence, self.label, self.colour = count, confidence, label, colour
+
+
+GAPS = {
+    Outcome.MASKED: Gap.MASKED,
+    Outcome.NEVER_OBSERVED: Gap.NEVER_OBSERVED,
+    Outcome.PERSISTENT_SNOW: Gap.NO_BASELINE,
+    Outcome.TOO_FEW_CLEAR: Gap.NO_BASELINE,
+    Outcome.NO_BASELINE: Gap.NO_BASELINE,
+}
+
+_UNIX_EPOCH = 719163  # as an ordinal day
+
+
+def decimal_year(day: Any) -> Any:
+    """EVTY of ordinal days."""
+    return (day + SERIAL_OFFSET) / SERIAL_YEAR
+
+
+def ordinal_day(decimal_years: np.ndarray) -> np.ndarray:
+    """The ordinal days of EVTY values, and 0 where there is no event."""
+    days = np.rint(np.asarray(decimal_years, np.float64) * SERIAL_YEAR) - SERIAL_OFFSET
+    return np.where(np.isfinite(days), days, 0).astype(np.int32)
+
+
+def as_dates(days: np.ndarray) -> np.ndarray:
+    """Ordinal days as datetime64."""
+    return (days.astype(np.int64) - _UNIX_EPOCH).astype("datetime64[D]")
+
+
+def calendar_year(days: np.ndarray) -> np.ndarray:
+    """From the date, since EVTY's whole part is the next year in the last days of December. 0 stays 0."""
+    return np.where(days > 0, as_dates(days).astype("datetime64[Y]").astype(int) + 1970, 0)

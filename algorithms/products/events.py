@@ -1,0 +1,173 @@
+"""The event rasters: what each holds, and how findings are coded into it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..detectors.findings import MAX_EVENTS, Findings
+from . import legends
+from .codes import CONFIDENCE_RANGE, GAPS, NO_MAGNITUDE, calendar_year, decimal_year
+from .styles import Style
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a whole run found, as far as band names and legends depend on it."""
+
+    years: range
+    bands: tuple[str, ...]  # those with a magnitude
+    events: dict[str, int]  # the length of each finding's event axis, at least 1
+    most_events: int  # in one pixel, recorded or not
+
+
+@dataclass(frozen=True)
+class EventRaster:
+    name: str  # the file is <name>.tif, and the Processing output <NAME>
+    title: str
+    help: str
+    dtype: type
+    encode: Callable[[Findings], np.ndarray]  # to (pixel, band)
+    band_names: Callable[[Contents], list[str]]
+    style: Callable[[Contents], Style]
+    nodata: float | None = None
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.name}.tif"
+
+
+def _with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndarray:
+    """`values` (pixel, …) as (pixel, band), with `code(gap)` where a pixel has no result."""
+    values = values.reshape(len(values), -1).copy()
+    for outcome, gap in GAPS.items():
+        values[findings["outcome"] == outcome] = code(gap)
+    return values
+
+
+def _numbered(label: str, count: int) -> list[str]:
+    return [f"{label} #{number}" for number in range(1, count + 1)]
+
+
+def _dates_raster(name: str, title: str, help: str, finding: str, event: str) -> EventRaster:
+    def encode(findings: Findings) -> np.ndarray:
+        days = findings[finding]
+        return _with_gaps(np.where(days > 0, decimal_year(days), np.inf), findings, lambda gap: np.nan)
+
+    def band_names(contents: Contents) -> list[str]:
+        label = f"time: {event}"
+        return _numbered(label, contents.events[finding]) if finding in contents.events else [label]
+
+    def style(contents: Contents) -> Style:
+        return legends.date_style(contents.years, event)
+
+    return EventRaster(name, title, help, np.float32, encode, band_names, style, np.nan)
+
+
+def _magnitude_raster(name: str, title: str, help: str, prefix: str, event: str) -> EventRaster:
+    def encode(findings: Findings) -> np.ndarray:
+        magnitude = np.clip(np.rint(findings[prefix + "magnitude"]), NO_MAGNITUDE + 1, -NO_MAGNITUDE - 1)
+        return np.where(findings[prefix + "day"][..., None] > 0, magnitude, NO_MAGNITUDE).reshape(len(magnitude), -1)
+
+    def band_names(contents: Contents) -> list[str]:
+        events = _numbered(event, contents.events[prefix + "day"])
+        return [f"{band}: {numbered}" for numbered in events for band in contents.bands]
+
+    def style(contents: Contents) -> Style:
+        shown = "swir1" if "swir1" in contents.bands else contents.bands[0]
+        return legends.magnitude_style(shown, contents.bands.index(shown) + 1, event)
+
+    return EventRaster(name, title, help, np.int16, encode, band_names, style, NO_MAGNITUDE)
+
+
+def _confidence(findings: Findings) -> np.ndarray:
+    confidence = np.where(findings["day"] > 0, np.clip(np.rint(findings["z"] * 10), *CONFIDENCE_RANGE), 0)
+    return _with_gaps(confidence, findings, lambda gap: gap.confidence)
+
+
+YEAR = EventRaster(
+    "year",
+    "Disturbance year",
+    "The calendar year of the latest disturbance; 0 where there is none.",
+    np.int16,
+    lambda findings: _with_gaps(calendar_year(findings["latest_day"]), findings, lambda gap: gap.count),
+    lambda contents: ["year of the latest disturbance"],
+    lambda contents: legends.year_style(contents.years),
+)
+
+COMMON_RASTERS = (
+    YEAR,
+    _dates_raster(
+        "event_dates",
+        "Event dates",
+        f"Band N is the date of disturbance N, as a decimal year; up to {MAX_EVENTS} bands.",
+        "day",
+        "event",
+    ),
+    EventRaster(
+        "event_count",
+        "Event count",
+        "The number of disturbances.",
+        np.int16,
+        lambda findings: _with_gaps(findings["count"], findings, lambda gap: gap.count),
+        lambda contents: ["number of events"],
+        lambda contents: legends.count_style(contents.most_events),
+    ),
+    EventRaster(
+        "event_confidence",
+        "Event confidence",
+        "Band N is the z-score × 10 of disturbance N, from {} to {}.".format(*CONFIDENCE_RANGE),
+        np.int16,
+        _confidence,
+        lambda contents: _numbered("Conf_x10: event", contents.events["day"]),
+        lambda contents: legends.confidence_style(),
+    ),
+    _dates_raster(
+        "possible_event",
+        "Possible event",
+        "The onset of a disturbance at the end of the series that is not yet confirmed, as a decimal year.",
+        "possible_day",
+        "possible event",
+    ),
+)
+
+# For detectors that split a series at breaks.
+BREAK_RASTERS = (
+    _magnitude_raster(
+        "event_magnitude",
+        "Event magnitude",
+        "For each disturbance and spectral band, observed minus predicted reflectance × 10,000.",
+        "",
+        "event",
+    ),
+    _dates_raster(
+        "confirmation_dates",
+        "Confirmation dates",
+        "Band N is the date of the image that confirmed disturbance N, as a decimal year.",
+        "confirmed_day",
+        "confirmation",
+    ),
+    _dates_raster(
+        "regrowth_dates",
+        "Regrowth dates",
+        "Band N is the date of regrowth break N, as a decimal year.",
+        "regrowth_day",
+        "regrowth",
+    ),
+    _magnitude_raster(
+        "regrowth_magnitude",
+        "Regrowth magnitude",
+        "As the event magnitude, for regrowth breaks.",
+        "regrowth_",
+        "regrowth",
+    ),
+    _dates_raster(
+        "regrowth_confirmation_dates",
+        "Regrowth confirmation dates",
+        "As the confirmation dates, for regrowth breaks.",
+        "regrowth_confirmed_day",
+        "regrowth confirmation",
+    ),
+)

@@ -1,0 +1,64 @@
+"""The style and legend of each kind of event raster."""
+
+from __future__ import annotations
+
+import math
+from datetime import date
+
+from ..detectors.findings import MAX_EVENTS
+from .codes import CONFIDENCE_RANGE, NO_MAGNITUDE, Gap, decimal_year
+from .styles import MAGMA_REVERSED, VIRIDIS, Entry, Style, classes, exact_values, ramp
+
+_CLEAR = "#ffffff"
+# Blue to orange, which colour-blind readers tell apart; the edges are reflectance × 10,000.
+_MAGNITUDE_EDGES = (-1000, -500, -100, 100, 500, 1000)
+_MAGNITUDE_COLOURS = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fee0b6", "#f1a340", "#b35806")
+
+
+def _nothing(value: float, label: str) -> Entry:
+    return Entry(value, _CLEAR, label, opacity=0)
+
+
+def _count_gaps() -> list[Entry]:
+    return [Entry(gap.count, gap.colour, f"{gap.label} ({gap.count})") for gap in Gap]
+
+
+def year_style(years: range) -> Style:
+    entries = [Entry(year, colour, str(year)) for year, colour in zip(years, ramp(VIRIDIS, len(years)))]
+    return exact_values([*entries, _nothing(0, "No disturbance (0)"), *_count_gaps()])
+
+
+def count_style(most: int) -> Style:
+    counts = range(1, max(most, 3) + 1)
+    colours = ramp(MAGMA_REVERSED[1:], min(len(counts), MAX_EVENTS))
+    entries = [Entry(n, colours[min(n, MAX_EVENTS) - 1], f"{n} disturbance{'s' * (n > 1)}") for n in counts]
+    return exact_values([*entries, _nothing(0, "No disturbance (0)"), *_count_gaps()])
+
+
+def date_style(years: range, event: str) -> Style:
+    """QGIS cannot tell infinity from NaN and draws neither, so their entries serve the legend alone."""
+    entries = [
+        Entry(decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, str(year))
+        for year, colour in zip(years, ramp(VIRIDIS, len(years)))
+    ]
+    return classes([_nothing(0, "Not processed (NaN)"), *entries, _nothing(math.inf, f"No {event} (+inf)")])
+
+
+def confidence_style() -> Style:
+    lowest, highest = CONFIDENCE_RANGE
+    tops = (29, 39, 59, 79, 99, highest)
+    bottoms = (lowest, *(top + 1 for top in tops[:-1]))
+    entries = [
+        Entry(top, colour, f"z {bottom / 10:.1f} to {top / 10:.1f} ({bottom}–{top})")
+        for bottom, top, colour in zip(bottoms, tops, ramp(MAGMA_REVERSED, len(tops)))
+    ]
+    gaps = [Entry(gap.confidence, gap.colour, f"{gap.label} ({gap.confidence})") for gap in Gap]
+    return classes(sorted([*gaps, _nothing(0, "No disturbance (0)"), *entries]))
+
+
+def magnitude_style(name: str, band: int, event: str) -> Style:
+    edges = _MAGNITUDE_EDGES
+    labels = [f"below {edges[0]}", *(f"{low} to {high}" for low, high in zip(edges, edges[1:])), f"above {edges[-1]}"]
+    tops = (*edges, math.inf)
+    entries = [Entry(top, tint, f"{name} {label}") for top, tint, label in zip(tops, _MAGNITUDE_COLOURS, labels)]
+    return classes([_nothing(NO_MAGNITUDE, f"No {event} ({NO_MAGNITUDE})"), *entries], band=band)

@@ -1,0 +1,130 @@
+"""Outputs appear whole or not at all: they are made in a hidden folder beside their place, then renamed."""
+
+from __future__ import annotations
+
+import errno
+import os
+import platform
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Callable
+
+from ..errors import StandwatchError
+
+PREFIX = ".standwatch-partial"
+STALE_SIDECARS = (".aux.xml", ".ovr")  # statistics and overviews, which would describe the replaced raster
+NEARLY_FULL = 4 * 2**20  # bytes free below which a failed write is put down to a full disk
+
+
+class Staging:
+    def __init__(self, announce: Callable[[Path], None]) -> None:
+        self._announce = announce
+        self._areas: dict[Path, Path] = {}  # by the folder that their contents will move to
+        self._made: list[Path] = []  # output folders that were not there before
+
+    def path_for(self, final: Path) -> Path:
+        """Where to make the file or folder that will become `final`. Whatever is put beside it moves too."""
+        return self._area(final.parent) / "new" / final.name
+
+    def scratch(self, near: Path) -> Path:
+        """A folder for working files, on the disk of the output `near`."""
+        return self._area(near.parent) / "scratch"
+
+    def _area(self, folder: Path) -> Path:
+        if folder not in self._areas:
+            self._made += reversed([missing for missing in (folder, *folder.parents) if not missing.exists()])
+            area = self._areas[folder] = folder / f"{_host_prefix()}{os.getpid()}-{uuid.uuid4().hex[:8]}"
+            self._announce(area)
+            folder.mkdir(parents=True, exist_ok=True)
+            _remove_abandoned(folder)
+            for part in ("new", "old", "scratch"):
+                (area / part).mkdir(parents=True)
+        return self._areas[folder]
+
+    def commit(self) -> None:
+        """Rename everything into place, and undo it all if one rename fails."""
+        moves = []
+        for folder, area in self._areas.items():
+            for new in sorted((area / "new").iterdir()):
+                final = folder / new.name
+                if final.is_dir() and not new.is_dir():
+                    raise StandwatchError(f"{final} is a folder. Choose another name for the output.")
+                earlier = [final, *(folder / (new.name + suffix) for suffix in STALE_SIDECARS)]
+                moves += [(old, area / "old" / old.name) for old in earlier if old.exists()] + [(new, final)]
+        done = []
+        try:
+            for source, target in moves:
+                source.rename(target)
+                done.append((source, target))
+        except BaseException:
+            for source, target in reversed(done):
+                target.rename(source)
+            raise
+        self._made.clear()
+
+    def discard(self) -> None:
+        for area in self._areas.values():
+            shutil.rmtree(area, ignore_errors=True)
+        for folder in reversed(self._made):
+            with suppress(OSError):
+                folder.rmdir()
+
+    def explain(self, error: OSError) -> StandwatchError:
+        failed = Path(error.filename or "")
+        folder = next((folder for folder, area in self._areas.items() if area in failed.parents), None)
+        folder = folder or (failed.parent if error.filename else next(iter(self._areas), Path.cwd()))
+        if error.errno in (errno.ENOSPC, errno.EDQUOT) or (error.errno == errno.EIO and _nearly_full(folder)):
+            problem = "the disk is full. Free some space or choose a folder on another disk"
+        elif error.errno in (errno.EROFS, errno.EACCES, errno.EPERM):
+            problem = "it is read-only, or a file there is open elsewhere. Choose another folder, or close the file"
+        else:
+            problem = f"{error.strerror or error}. Check the path and the free space, or choose another folder"
+        return StandwatchError(f"Cannot write to {folder}: {problem}. Earlier files are as they were.")
+
+
+@contextmanager
+def staged(announce: Callable[[Path], None] = lambda area: None) -> Iterator[Staging]:
+    """Commit on success. `announce` hears of each hidden folder, so that it can be removed if this process dies."""
+    staging = Staging(announce)
+    try:
+        yield staging
+        staging.commit()
+    except OSError as error:
+        raise staging.explain(error) from error
+    finally:
+        staging.discard()
+
+
+def _nearly_full(folder: Path) -> bool:
+    return folder.is_dir() and shutil.disk_usage(folder).free < NEARLY_FULL
+
+
+def _host_prefix() -> str:
+    return f"{PREFIX}-{platform.node()}-"
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove what killed runs on this computer left. On Windows, asking after a process this way would end it."""
+    if os.name != "posix":
+        return
+    for area in folder.glob(f"{PREFIX}-*"):
+        process = area.name.removeprefix(_host_prefix()).split("-")[0]
+        if process.isdigit():
+            try:
+                os.kill(int(process), 0)
+            except ProcessLookupError:
+                remove_area(area)
+            except PermissionError:  # running, under another user
+                continue
+
+
+def remove_area(area: Path) -> None:
+    """Clear up after a run that died, putting back any earlier file it had set aside and not yet replaced."""
+    with suppress(OSError):
+        for old in (area / "old").iterdir():
+            if (area / "new" / old.name).exists():
+                old.rename(area.parent / old.name)
+    shutil.rmtree(area, ignore_errors=True)

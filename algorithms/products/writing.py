@@ -1,0 +1,42 @@
+"""Write the event rasters of a run, block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Callable
+
+from .events import Contents, EventRaster
+from .findings_store import FindingsStore
+from .gdalio import BLOCK, new_geotiff, write_window, writing
+from .grid import Grid
+from .styles import write_style
+
+BLOCKS_AT_ONCE = 2
+
+
+def write_rasters(
+    paths: Mapping[EventRaster, Path],
+    store: FindingsStore,
+    grid: Grid,
+    contents: Contents,
+    provenance: Mapping[str, str],
+    progress: Callable[[float], None],
+) -> None:
+    """Write each raster and its style. `provenance` goes into the rasters' metadata."""
+    with ExitStack() as files:
+        datasets = {}
+        for raster, path in paths.items():
+            write_style(path, raster.style(contents))
+            metadata = {**provenance, "STANDWATCH_PRODUCT": raster.name}
+            opening = new_geotiff(path, grid, raster.band_names(contents), raster.dtype, raster.nodata, metadata)
+            datasets[raster] = files.enter_context(opening)
+        windows = list(grid.window.tiles(BLOCKS_AT_ONCE * BLOCK, BLOCK))
+        for done, window in enumerate(windows):
+            progress(done / len(windows))
+            findings = store.read(window)
+            for raster, path in paths.items():
+                image = raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
+                with writing(path):
+                    write_window(datasets[raster], window, image)
