@@ -1,0 +1,21 @@
+"""`python -m standwatch …`. QGIS starts its worker by this file's path, whatever the plugin's folder is called."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+
+def _import_as_standwatch() -> None:
+    root = Path(__file__).resolve().parent
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != root]
+    spec = importlib.util.spec_from_file_location("standwatch", root / "__init__.py")
+    if spec and spec.loader:
+        sys.modules["standwatch"] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules["standwatch"])
+
+
+if __name__ == "__main__":
+    if not __package__:
+        _import_as_standwatch()
+    program = "worker" if sys.argv[1:] == ["--worker"] else "cli"
+    sys.exit(importlib.import_module(f"{__package__ or 'standwatch'}.algorithms.engine.{program}").main())

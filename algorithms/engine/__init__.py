@@ -1,0 +1,1 @@
+"""Jobs: tiles, threads, the worker and the command line. No QGIS and no Qt."""

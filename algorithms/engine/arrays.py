@@ -1,0 +1,116 @@
+"""Detection on numpy arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..detectors.findings import Findings, Outcome
+from ..detectors.observations import BANDS, REFLECTANCE_SCALE, THERMAL_BAND, Observations, Qa, as_stored, optical
+from ..detectors.sccd.settings import SccdSettings
+from ..errors import StandwatchError
+from .methods import Method
+
+if TYPE_CHECKING:
+    from ..detectors.fallback import Curve
+
+ORDINAL_RANGE = (date(1950, 1, 1).toordinal(), date(2200, 1, 1).toordinal())
+UNSCALED_LIMIT = 2  # reflectance that stays under this is on the scale of 0 to 1
+
+
+@dataclass(frozen=True)
+class Break:
+    day: date
+    confirmed: date
+    disturbance: bool  # otherwise regrowth
+    z: float
+    magnitude: dict[str, float]  # observed minus predicted, reflectance × 10,000
+
+
+@dataclass(frozen=True)
+class PixelHistory:
+    outcome: Outcome
+    breaks: list[Break]
+    possible: date | None  # onset of a disturbance not yet confirmed
+    curve: Curve | None  # the one curve of a pixel under persistent snow or with too few clear observations
+
+
+class ArrayDetection:
+    """`findings` holds arrays whose leading axes are those of the pixels; `pixel` tells one pixel's story."""
+
+    def __init__(
+        self, findings: Findings, shape: tuple[int, ...], observations: Observations, settings: SccdSettings
+    ) -> None:
+        self.findings = {name: values.reshape(shape + values.shape[1:]) for name, values in findings.items()}
+        self._shape, self._observations, self._settings = shape, observations, settings
+
+    def pixel(self, *index: int) -> PixelHistory:
+        """Give no index for a single series."""
+        from ..detectors.fallback import fallback_curve  # needs numba, which this module must load without
+
+        if len(index) != len(self._shape):
+            raise StandwatchError(f"The pixels have the shape {self._shape}: give {len(self._shape)} indices.")
+        found = {name: values[index] for name, values in self.findings.items()}
+        bands = optical(self._observations.bands)
+        breaks = [
+            Break(date.fromordinal(day), date.fromordinal(confirmed), not prefix, z, dict(zip(bands, magnitude)))
+            for prefix in ("", "regrowth_")
+            for day, confirmed, z, magnitude in zip(
+                *(found[prefix + name].tolist() for name in ("day", "confirmed_day", "z", "magnitude"))
+            )
+            if day
+        ]
+        outcome, possible = Outcome(found["outcome"]), int(found["possible_day"])
+        flat = int(np.arange(self._observations.pixels).reshape(self._shape)[index])
+        curve = fallback_curve(self._observations, flat, outcome, self._settings.lasso_penalty)
+        breaks.sort(key=lambda one: one.day)
+        return PixelHistory(outcome, breaks, date.fromordinal(possible) if possible else None, curve)
+
+
+def detect_arrays(
+    method: Method, dates: Sequence[Any], bands: Mapping[str, Any], qa: Any, settings: SccdSettings
+) -> ArrayDetection:
+    days = _ordinal_days(dates)
+    given = {name.lower(): np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in bands.items()}
+    names = tuple(name for name in BANDS if name in given)
+    if len(names) != len(given) or not optical(names):
+        raise StandwatchError(f"The bands {', '.join(given)} are not all known: name them {', '.join(BANDS)}.")
+    shape = given[names[0]].shape
+    classes = np.zeros(shape) if qa is None else np.asarray(qa)
+    if shape[:1] != days.shape or any(array.shape != shape for array in (classes, *given.values())):
+        raise StandwatchError(f"Every band and the QA must have one shape, with the {len(days)} dates on axis 0.")
+    if np.any((classes > Qa.CLOUD.value) & (classes != Qa.FILL.value)):
+        raise StandwatchError("The QA is not in CFmask classes: use 0 clear, 1 water, 2 shadow, 3 snow, 4 cloud, 255.")
+
+    kept = [row for row in np.argsort(days, kind="stable") if settings.includes(date.fromordinal(days[row]))]
+    pixels = int(np.prod(shape[1:]))
+    values = np.stack([_stored(name, given[name])[kept].reshape(len(kept), pixels) for name in names], axis=1)
+    classes = np.where(classes >= 0, classes, Qa.FILL.value).astype(np.uint8)[kept].reshape(len(kept), pixels)
+    observations = Observations(days[kept], names, values, classes)
+
+    most_breaks = len(kept) // settings.initial_observations + 2  # each needs an initial window of its own
+    detector = method.detector()(settings, names, pixels, most_breaks)
+    detector.advance(observations)
+    return ArrayDetection(detector.findings(), shape[1:], observations, settings)
+
+
+def _stored(name: str, values: np.ndarray) -> np.ndarray:
+    unscaled = name != THERMAL_BAND and not (values > UNSCALED_LIMIT).any()
+    return as_stored(values * REFLECTANCE_SCALE if unscaled else values)
+
+
+def _ordinal_days(dates: Sequence[Any]) -> np.ndarray:
+    given = np.asarray(dates)
+    remedy = "Give dates, ISO text such as 2019-05-31, numpy datetime64 or Python ordinal days."
+    try:
+        if given.dtype.kind not in "iuf":
+            given = np.array([day.toordinal() for day in given.astype("datetime64[D]").tolist()])
+    except (ValueError, TypeError, AttributeError) as error:
+        raise StandwatchError(f"The dates cannot be read ({error}). {remedy}") from error
+    if given.ndim != 1 or not ((given >= ORDINAL_RANGE[0]) & (given <= ORDINAL_RANGE[1])).all():
+        raise StandwatchError(f"The dates are not a list of days in the satellite era. {remedy}")
+    return given.astype(np.int32)

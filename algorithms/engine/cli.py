@@ -1,0 +1,97 @@
+"""The `standwatch` command."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ... import __version__
+from ..detectors.settings import Kind, Settings
+from ..errors import Cancelled, explain
+from ..imagery.sample.settings import SampleSettings
+from .feedback import Feedback
+from .methods import METHODS, Resources
+
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+_METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.MONTH_DAY: "MM-DD"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(MISUSED, f"standwatch: {message}. See '{self.prog} --help'.\n")
+
+
+class _Console(Feedback):
+    """The log goes to standard output; progress, on a terminal only, to standard error."""
+
+    def progress(self, share: float) -> None:
+        if sys.stderr.isatty():
+            print(f"{share:4.0%}", end="\r", file=sys.stderr, flush=True)
+
+    def info(self, message: str) -> None:
+        print(message, flush=True)
+
+    def warn(self, message: str) -> None:
+        print(f"Warning: {message}", flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    console = _Console()
+    signal.signal(signal.SIGTERM, lambda *_: console.cancel())
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        from ... import api  # after the parsing, so that --help works without GDAL
+
+        getattr(api, options.pop("job"))(**options, feedback=console)
+    except (Exception, KeyboardInterrupt) as error:
+        print(f"standwatch: {explain(error)}", file=sys.stderr)
+        return INTERRUPTED if isinstance(error, (Cancelled, KeyboardInterrupt)) else FAILED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    """Each command's options are the arguments of the `api` function named by `job`."""
+    parser = _Parser(prog="standwatch", description="Map forest disturbance from Landsat time series.")
+    parser.add_argument("--version", action="version", version=f"standwatch {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    sample = _command(commands, "sample", "Simulate a small landscape as Landsat scenes.", job="sample_scene")
+    sample.add_argument("folder", metavar="OUT_DIR", help="a new or empty folder")
+    _add_settings(sample, SampleSettings)
+
+    stack = _command(commands, "stack", "Index a folder of scenes as a stack.", job="build_stack")
+    stack.add_argument("source", metavar="SOURCE", help="a folder of scenes")
+    stack.add_argument("output", metavar="STACK", help="the .vrt file to write")
+    edges = ("WEST", "SOUTH", "EAST", "NORTH")
+    stack.add_argument("--extent", nargs=4, type=float, metavar=edges, help="the area to keep")
+    stack.add_argument("--extent-crs", default="", metavar="CRS", help="such as EPSG:4326 (default: the scenes')")
+    stack.add_argument("--skip-damaged", action="store_true", help="leave out damaged scenes instead of stopping")
+
+    methods = _command(commands, "detect", "Map disturbances.").add_subparsers(required=True, metavar="METHOD")
+    for method in METHODS.values():
+        detect = _command(methods, method.name, f"Map disturbances with {method.title}.", job="detect")
+        detect.set_defaults(method=method.name)
+        detect.add_argument("source", metavar="SOURCE", help="a stack, or a folder of scenes")
+        detect.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
+        detect.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
+        _add_settings(detect, Resources)
+        _add_settings(detect, method.settings)
+    return parser
+
+
+def _command(commands: Any, name: str, summary: str, **defaults: str) -> Any:
+    command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    command.set_defaults(**defaults)
+    return command
+
+
+def _add_settings(command: argparse.ArgumentParser, settings: type[Settings]) -> None:
+    for name, declared in settings.declared().items():
+        default = "" if declared.default in (None, ()) else f" Default: {declared.default}."
+        text = f"{declared.caption}. {declared.help}{default}".replace("%", "%%")
+        command.add_argument("--" + name.replace("_", "-"), metavar=_METAVARS.get(declared.kind, "TEXT"), help=text)

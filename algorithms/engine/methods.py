@@ -1,0 +1,55 @@
+"""The detectors on offer. Their settings and outputs load without numba; only `Method.detector` needs it."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from ..detectors.sccd.settings import SccdSettings
+from ..detectors.settings import Kind, Settings, setting
+from ..errors import StandwatchError, missing_package
+from ..products.events import BREAK_RASTERS, COMMON_RASTERS, EventRaster
+
+
+@dataclass(frozen=True)
+class Resources(Settings):
+    """What a run may use. Results do not depend on it."""
+
+    threads: int = setting(Kind.WHOLE, 0, "Threads", "0 uses every core.", limits=(0, 256))
+    memory: int = setting(
+        Kind.WHOLE, 2048, "Memory budget", "The most that the run takes.", unit="MiB", limits=(512, 1_048_576)
+    )
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    settings: type[SccdSettings]
+    rasters: tuple[EventRaster, ...]
+    class_name: str  # in detectors/<name>/detector.py
+
+    def detector(self) -> Any:
+        """The detector's class. Importing it imports numba, which must not happen inside QGIS."""
+        try:
+            importlib.import_module("numba")
+        except Exception as error:  # a numba that does not fit its numpy raises SystemError
+            raise missing_package("numba", error) from error
+        return getattr(importlib.import_module(f"..detectors.{self.name}.detector", __package__), self.class_name)
+
+
+SCCD = Method("sccd", "S-CCD", SccdSettings, COMMON_RASTERS + BREAK_RASTERS, "Sccd")
+METHODS = {method.name: method for method in (SCCD,)}
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise StandwatchError(f"There is no detector '{name}'. Use {', '.join(METHODS)}.")
+    return METHODS[name]

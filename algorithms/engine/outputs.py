@@ -1,0 +1,28 @@
+"""Checks on where outputs are to go, made before any work is done."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..errors import StandwatchError
+
+GEOTIFF = (".tif", ".tiff")
+
+
+def output_path(path: Path, suffixes: tuple[str, ...]) -> Path:
+    """The absolute path of an output file."""
+    if path.suffix.lower() not in suffixes:
+        raise StandwatchError(f"{path} cannot be written in that format: give a name that ends in {suffixes[0]}.")
+    if path.is_dir():
+        raise StandwatchError(f"{path} is a folder. Choose another name for the output.")
+    return path.parent.resolve() / path.name
+
+
+def check_distinct(outputs: list[Path], inputs: set[Path]) -> None:
+    """Each output needs a name of its own, also for the style beside it, and must not replace an input."""
+    stems = [path.with_suffix("") for path in outputs]
+    for path, stem in zip(outputs, stems):
+        if stems.count(stem) > 1:
+            raise StandwatchError(f"Two outputs are both named {stem}. Give each its own name.")
+        if path in inputs:
+            raise StandwatchError(f"{path} is an input of this run. Choose another name for the output.")

@@ -1,0 +1,82 @@
+"""Cut a raster into tiles that fit the memory budget, and work through them on threads."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Callable
+
+from ..errors import Cancelled, StandwatchError
+from ..products.grid import Grid, Window
+
+MIB = 2**20
+GDAL_CACHE = 32 * MIB
+BASE_MEMORY = 352 * MIB  # Python, GDAL with its cache, and numba once it has compiled
+THREAD_MEMORY = 8 * MIB  # scratch space and decoding buffers
+USUAL_TILE = 256 * 256  # pixels; more saves no time
+SMALLEST_TILE = 32 * 32  # below this, opening the files costs more than another thread gains
+POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Plan:
+    tiles: list[Window]
+    threads: int
+
+
+def plan_tiles(grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads: int, memory_mib: int) -> Plan:
+    """Tiles follow the files' blocks where the budget allows, so that each block is decoded once."""
+    available = memory_mib * MIB - BASE_MEMORY
+    threads = min(threads, available // (THREAD_MEMORY + SMALLEST_TILE * bytes_per_pixel))
+    if threads < 1:
+        needed = -(-(BASE_MEMORY + THREAD_MEMORY + SMALLEST_TILE * bytes_per_pixel) // MIB)
+        raise StandwatchError(f"{memory_mib} MiB is too little for so many scenes: allow at least {needed} MiB.")
+    affordable = (available // threads - THREAD_MEMORY) // bytes_per_pixel
+    fair_share = max(-(-grid.window.pixels // threads), SMALLEST_TILE)
+    block_width, block_height = min(block[0], grid.width), min(block[1], grid.height)
+    pixels = min(affordable, fair_share, max(USUAL_TILE, block_width * block_height))
+
+    width = min(block_width, pixels)
+    if block_height > 1 and block_width < grid.width:  # tiled files: aim for a square of whole blocks
+        width = min(max(int(pixels**0.5) // block_width * block_width, width), grid.width)
+    height = pixels // width
+    if height >= block_height:
+        height -= height % block_height
+    else:  # equal parts of a block
+        height = max(rows for rows in range(1, height + 1) if block_height % rows == 0 or rows * 2 <= height)
+    tiles = list(grid.window.tiles(width, height))
+    return Plan(tiles, min(threads, len(tiles)))
+
+
+def run_tiles(
+    tiles: Sequence[Window],
+    threads: int,
+    work: Callable[[Window, Callable[[float], None]], None],
+    progress: Callable[[float], None],
+) -> None:
+    """Call `work(tile, report)` for every tile. `report(share)` raises once the run has failed or been cancelled."""
+    stopped, shares = threading.Event(), dict.fromkeys(tiles, 0.0)
+    pixels = sum(tile.pixels for tile in tiles)
+
+    def run(tile: Window) -> None:
+        def report(share: float) -> None:
+            if stopped.is_set():
+                raise Cancelled
+            shares[tile] = share
+
+        report(0)
+        work(tile, report)
+        shares[tile] = 1
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            pending = {pool.submit(run, tile) for tile in tiles}
+            while pending:
+                finished, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                progress(sum(share * tile.pixels for tile, share in shares.items()) / pixels)
+        finally:
+            stopped.set()
