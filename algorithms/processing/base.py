@@ -1,0 +1,74 @@
+"""What all Standwatch algorithms share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ..errors import StandwatchError
+from .styling import style_when_loaded
+
+Parameters = dict[str, Any]
+Runner = Callable[[str, Parameters, QgsProcessingFeedback], None]
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("Standwatch", text)
+
+
+def paragraphs(*texts: str) -> str:
+    """Help text, of which Processing makes each line a paragraph."""
+    return "\n".join(map(tr, texts))
+
+
+class StandwatchAlgorithm(QgsProcessingAlgorithm):
+    """Subclasses implement `job`. `runner` calls a function of `standwatch.api` outside this process."""
+
+    JOB = ""
+
+    def __init__(self, runner: Runner) -> None:
+        super().__init__()
+        self._runner = runner
+
+    def job(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> tuple[Parameters, Parameters]:
+        """The arguments of the function `JOB`, and the algorithm's results once that has run."""
+        raise NotImplementedError
+
+    def createInstance(self) -> StandwatchAlgorithm:
+        return type(self)(self._runner)
+
+    def icon(self) -> Any:
+        return self.provider().icon() if self.provider() else super().icon()
+
+    def processAlgorithm(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Parameters:
+        feedback = feedback or QgsProcessingFeedback()
+        try:
+            arguments, results = self.job(parameters, context, feedback)
+            self._runner(self.JOB, arguments, feedback)
+        except StandwatchError as error:
+            failure = str(error)
+        else:
+            style_when_loaded(context, results.values())
+            return results
+        raise QgsProcessingException(failure)  # outside the handler, so that the log shows no chained traceback
+
+    def raster_output(self, parameters: Parameters, name: str, context: QgsProcessingContext) -> str:
+        """The output's path; empty if it is not wanted. One that is made by default falls back on a temporary file."""
+        definition = self.parameterDefinition(name)
+        path = self.parameterAsOutputLayer(parameters, name, context)
+        if not path and definition.createByDefault():
+            path = QgsProcessingUtils.generateTempFilename(f"{name}.{definition.defaultFileExtension()}")
+        return path and str(Path(path).absolute())

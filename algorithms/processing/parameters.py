@@ -1,0 +1,110 @@
+"""Processing parameters made from a settings dataclass, and the outputs with a fixed file format."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDateTime,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameters,
+    QgsProcessingParameterString,
+)
+
+from ..detectors.settings import Kind, Setting, Settings, SomeSettings
+from .base import Parameters, tr
+
+MOST_DECIMALS = 9
+
+
+def qgis_enum(new_name: str, old_owner: Any, old_name: str) -> Any:
+    """An enum that moved into `Qgis` after version 3.22."""
+    return getattr(Qgis, new_name, None) or getattr(old_owner, old_name)
+
+
+def advanced(parameter: Any) -> Any:
+    flags = qgis_enum("ProcessingParameterFlag", QgsProcessingParameterDefinition, "Flag")
+    parameter.setFlags(parameter.flags() | (getattr(flags, "Advanced", None) or flags.FlagAdvanced))
+    return parameter
+
+
+def with_help(parameter: Any, text: str) -> Any:
+    parameter.setHelp(tr(text))
+    return parameter
+
+
+def add_settings(algorithm: QgsProcessingAlgorithm, settings: type[Settings]) -> None:
+    for name, declared in settings.declared().items():
+        parameter = with_help(_parameter(name.upper(), declared), declared.help)
+        algorithm.addParameter(advanced(parameter) if declared.advanced else parameter)
+
+
+def read_settings(
+    algorithm: QgsProcessingAlgorithm,
+    settings: type[SomeSettings],
+    parameters: Parameters,
+    context: QgsProcessingContext,
+) -> SomeSettings:
+    def date_text(values: Parameters, name: str, context: QgsProcessingContext) -> str:
+        if isinstance(values.get(name), str):
+            return values[name].partition("T")[0]  # for the setting to judge; QGIS would pass over a bad one
+        return QgsProcessingParameters.parameterAsDate(algorithm.parameterDefinition(name), values, context).toString(
+            "yyyy-MM-dd"
+        )
+
+    readers = {
+        Kind.WHOLE: algorithm.parameterAsDouble,
+        Kind.NUMBER: algorithm.parameterAsDouble,
+        Kind.SWITCH: algorithm.parameterAsBoolean,
+        Kind.DATE: date_text,
+    }
+    given = {}
+    for name, declared in settings.declared().items():
+        value = parameters.get(name.upper())
+        read = readers.get(declared.kind, algorithm.parameterAsString)
+        given[name] = value if isinstance(value, (list, tuple)) else read(parameters, name.upper(), context)
+    return settings.of(given)
+
+
+def _parameter(name: str, declared: Setting) -> Any:
+    caption, default = tr(declared.caption), declared.default
+    if declared.kind is Kind.SWITCH:
+        return QgsProcessingParameterBoolean(name, caption, default)
+    if declared.kind is Kind.DATE:
+        types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
+        return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
+    if declared.kind is Kind.NAMES:
+        return QgsProcessingParameterString(name, caption, ",".join(default) or None, optional=True)
+    if declared.limits is None:
+        return QgsProcessingParameterString(name, caption, default)
+    types = qgis_enum("ProcessingNumberParameterType", QgsProcessingParameterNumber, "Type")
+    number_type = types.Integer if declared.kind is Kind.WHOLE else types.Double
+    parameter = QgsProcessingParameterNumber(name, caption, number_type, default, False, *declared.limits)
+    decimals = max(len(f"{value:.{MOST_DECIMALS}f}".rstrip("0").partition(".")[2]) for value in declared.limits)
+    parameter.setMetadata({"widget_wrapper": {"decimals": max(decimals, 3)}})
+    return parameter
+
+
+class GeoTiffDestination(QgsProcessingParameterRasterDestination):
+    EXTENSION = "tif"
+
+    def clone(self) -> GeoTiffDestination:
+        copy = type(self)(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+    def defaultFileExtension(self) -> str:
+        return self.EXTENSION
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return [self.EXTENSION]
+
+
+class StackDestination(GeoTiffDestination):
+    EXTENSION = "vrt"

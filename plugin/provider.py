@@ -1,0 +1,39 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..algorithms.processing.buildstack import BuildStack
+from ..algorithms.processing.samplescene import SampleScene
+from ..algorithms.processing.sccd import Sccd
+from .worker_link import run_in_worker
+
+ICON = str(Path(__file__).resolve().parent.parent / "resources" / "icon.svg")
+
+
+class StandwatchProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "standwatch"
+
+    def name(self) -> str:
+        return "Standwatch"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in (SampleScene, BuildStack, Sccd):
+            self.addAlgorithm(algorithm(run_in_worker))
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff", "vrt"]
+
+    def defaultRasterFileExtension(self) -> str:
+        return "tif"
