@@ -1,0 +1,58 @@
+# `make demo`, `make test`, `make bench` and `make zip`. Each installs what it lacks (Debian and Ubuntu).
+
+SYSTEM_PYTHON ?= /usr/bin/python3
+VENV := .venv
+PEER := .venv-pyxccd
+BIN := $(VENV)/bin
+# A folder in which the checkout appears under its package name, for Python, mypy and QGIS.
+PLUGINS := $(CURDIR)/$(VENV)/plugins
+PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin python3-venv \
+	xvfb xauth fonts-dejavu-core
+SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
+
+.PHONY: demo test lint bench zip docs system clean
+
+demo: $(VENV)/ready
+	$(BIN)/python scripts/demo.py build/demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: $(VENV)/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd $(VENV) && MYPYPATH="$(PLUGINS)" bin/mypy --config-file ../pyproject.toml -p standwatch
+
+bench: $(VENV)/ready $(PEER)/ready
+	$(BIN)/python tests/benchmarks/bench_sccd.py $(PEER)/bin/python build/bench
+
+zip:
+	$(SYSTEM_PYTHON) scripts/make_zip.py dist
+
+docs: $(VENV)/ready
+	$(BIN)/python scripts/settings_table.py
+
+system:
+	@missing=$$(for package in $(PACKAGES); do \
+		dpkg-query -W -f='$${Status}' $$package 2>/dev/null | grep -q 'ok installed' || echo $$package; done); \
+	if [ -n "$$missing" ]; then \
+		echo Installing $$missing; \
+		$(SUDO) apt-get update -q && \
+		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -q -y --no-install-recommends $$missing; \
+	fi
+
+# PyQGIS, GDAL, numba and their numpy belong to the system's Python.
+$(VENV)/ready: requirements-dev.txt pyproject.toml | system
+	$(SYSTEM_PYTHON) -m venv --system-site-packages $(VENV)
+	$(BIN)/pip install -q -r requirements-dev.txt
+	$(BIN)/pip install -q --no-deps -e .
+	mkdir -p "$(PLUGINS)" && ln -sfn "$(CURDIR)" "$(PLUGINS)/standwatch"
+	touch $@
+
+$(PEER)/ready: | system
+	$(SYSTEM_PYTHON) -m venv $(PEER)
+	$(PEER)/bin/pip install -q pyxccd==1.1.0
+	touch $@
+
+clean:
+	rm -rf $(VENV) $(PEER) build dist *.egg-info

@@ -1,0 +1,120 @@
+"""Make the sample, run S-CCD through QGIS Processing, and write a picture of the map and a QGIS project.
+
+Usage: demo.py FOLDER. What an earlier demo wrote there is replaced.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsLayoutExporter,
+    QgsLayoutItemLegend,
+    QgsLayoutItemMap,
+    QgsLayoutPoint,
+    QgsLayoutSize,
+    QgsPrintLayout,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+    QgsReferencedRectangle,
+)
+
+import standwatch
+from standwatch.algorithms.products.events import COMMON_RASTERS, YEAR
+
+MAP_MM, LEGEND_MM, DPI = 150, 80, 130
+
+
+class Console(QgsProcessingFeedback):
+    def pushInfo(self, message: str) -> None:
+        print(message, flush=True)
+
+
+def run(name: str, **parameters: Any) -> dict[str, Any]:
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"standwatch:{name}")
+    results, _ = algorithm.run(parameters, QgsProcessingContext(), Console(), {}, False)
+    return results
+
+
+def make_project(folder: Path) -> QgsProject:
+    shutil.rmtree(folder / "simulated-scenes", ignore_errors=True)
+    sample = run("samplescene", OUTPUT=str(folder / "simulated-scenes"))
+    stack = run("buildstack", INPUT=sample["OUTPUT"], OUTPUT=str(folder / "stack.vrt"))["OUTPUT"]
+    maps = run("sccd", INPUT=stack, **{one.name.upper(): str(folder / one.file_name) for one in COMMON_RASTERS})
+
+    project = QgsProject.instance()
+    project.setTitle("Standwatch demo (simulated scenes)")
+    layers = [(maps[one.name.upper()], one.title, one is YEAR) for one in COMMON_RASTERS]
+    for path, title, shown in [*layers, (sample["TRUTH"], "Simulated truth", False), (stack, "Simulated stack", True)]:
+        layer = project.addMapLayer(QgsRasterLayer(path, title), False)
+        node = project.layerTreeRoot().addLayer(layer)
+        node.setItemVisibilityChecked(shown)
+        node.setExpanded(title == YEAR.title)
+    project.setCrs(layer.crs())
+    project.viewSettings().setDefaultViewExtent(QgsReferencedRectangle(layer.extent(), layer.crs()))
+    return project
+
+
+def write_picture(project: QgsProject, path: Path) -> None:
+    layout = QgsPrintLayout(project)
+    layout.initializeDefaults()
+    layout.pageCollection().page(0).setPageSize(QgsLayoutSize(MAP_MM + LEGEND_MM, MAP_MM))
+    shown = project.layerTreeRoot().checkedLayers()
+    view = QgsLayoutItemMap(layout)
+    view.attemptResize(QgsLayoutSize(MAP_MM, MAP_MM))
+    view.setLayers(shown)
+    view.setExtent(shown[0].extent())
+    legend = QgsLayoutItemLegend(layout)
+    legend.setTitle("S-CCD on simulated scenes")
+    legend.setAutoUpdateModel(False)
+    legend.model().rootGroup().removeAllChildren()
+    legend.model().rootGroup().addLayer(shown[0])
+    legend.attemptMove(QgsLayoutPoint(MAP_MM + 2, 2))
+    layout.addLayoutItem(view)
+    layout.addLayoutItem(legend)
+    settings = QgsLayoutExporter.ImageExportSettings()
+    settings.dpi = DPI
+    if QgsLayoutExporter(layout).exportToImage(str(path), settings) != QgsLayoutExporter.ExportResult.Success:
+        sys.exit(f"Cannot write {path}: check the free space.")
+
+
+def main(folder: Path) -> None:
+    desktop = dict(os.environ)
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    with tempfile.TemporaryDirectory() as profile:
+        application = QgsApplication([], True, profile)
+        application.initQgis()
+        plugin = standwatch.classFactory(None)
+        plugin.initProcessing()
+        project = make_project(folder)
+        project.write(str(folder / "demo.qgz"))
+        write_picture(project, folder / "map.png")
+        project.clear()
+        plugin.unload()
+        application.exitQgis()
+    print(f"The map is {folder / 'map.png'}, and the project {folder / 'demo.qgz'}.")
+    if desktop.get("DISPLAY") or desktop.get("WAYLAND_DISPLAY"):
+        open_in_qgis(folder, desktop)
+
+
+def open_in_qgis(folder: Path, environment: dict[str, str]) -> None:
+    """In a profile of its own that has the plugin enabled, so that the user's profile stays as it is."""
+    profile = folder / "profiles" / "default"
+    (profile / "QGIS").mkdir(parents=True, exist_ok=True)
+    (profile / "QGIS" / "QGIS3.ini").write_text("[PythonPlugins]\nstandwatch=true\nprocessing=true\n")
+    environment["QGIS_PLUGINPATH"] = str(Path(sys.prefix, "plugins"))
+    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder), str(folder / "demo.qgz")]
+    subprocess.Popen(command, env=environment, start_new_session=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())

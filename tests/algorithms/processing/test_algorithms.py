@@ -1,0 +1,106 @@
+import json
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDate
+from qgis_tools import algorithm, run
+from scenes import CUT, NORTH, WEST, read, write_raster
+
+from standwatch.algorithms.detectors.sccd.settings import SccdSettings
+
+pytestmark = pytest.mark.usefixtures("plugin")
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+def recorded_settings(path):
+    return json.loads(gdal.Open(path).GetMetadataItem("STANDWATCH_SETTINGS"))
+
+
+@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd"])
+def test_each_algorithm_has_help(name):
+    assert "stack" in algorithm(name).shortHelpString()
+
+
+def test_every_setting_is_a_parameter_with_its_default(stack):
+    sccd = algorithm("sccd")
+    assert [name for name in SccdSettings.declared() if sccd.parameterDefinition(name.upper()) is None] == []
+    results = run("sccd", INPUT=str(stack))
+    assert list(results) == ["YEAR"]
+    assert SccdSettings.of(recorded_settings(results["YEAR"])) == SccdSettings()
+
+
+def test_parameters_reach_the_detector(stack):
+    given = {"PROBABILITY": 0.9, "START_DATE": QDate(2001, 3, 1), "END_DATE": "2005-06-30", "BANDS": "nir, swir1"}
+    settings = recorded_settings(run("sccd", INPUT=str(stack), **given)["YEAR"])
+    assert [settings[name.lower()] for name in given] == [0.9, "2001-03-01", "2005-06-30", ["nir", "swir1"]]
+
+
+def test_a_bad_date_is_not_passed_over(stack):
+    with pytest.raises(QgsProcessingException, match="start_date cannot be"):
+        run("sccd", INPUT=str(stack), START_DATE="2001-13-45")
+
+
+def test_an_extent_in_degrees_clips_the_stack(scene_folder):
+    utm, degrees = (QgsCoordinateReferenceSystem(code) for code in ("EPSG:32610", "EPSG:4326"))
+    box = QgsRectangle(WEST + 70, NORTH - 130, WEST + 140, NORTH - 40)
+    box = QgsCoordinateTransform(utm, degrees, QgsProject.instance()).transformBoundingBox(box)
+    extent = f"{box.xMinimum()},{box.xMaximum()},{box.yMinimum()},{box.yMaximum()} [EPSG:4326]"
+    layer = QgsRasterLayer(run("buildstack", INPUT=str(scene_folder), EXTENT=extent, OUTPUT=TEMPORARY)["OUTPUT"])
+    assert layer.extent() == QgsRectangle(WEST + 60, NORTH - 150, WEST + 150, NORTH - 30)
+
+
+def test_a_filtered_polygon_layer_in_another_crs_is_a_mask(stack):
+    layer = QgsVectorLayer("Polygon?crs=EPSG:4326&field=kind:string", "stands", "memory")
+    transform = QgsCoordinateTransform(QgsCoordinateReferenceSystem("EPSG:32610"), layer.crs(), QgsProject.instance())
+    for kind, left in (("forest", WEST + 90), ("crop", WEST + 300)):
+        shape, feature = QgsGeometry.fromRect(QgsRectangle(left, NORTH - 120, left + 90, NORTH - 60)), QgsFeature()
+        shape.transform(transform)
+        feature.setGeometry(shape)
+        feature.setAttributes([kind])
+        layer.dataProvider().addFeature(feature)
+    layer.setSubsetString("kind = 'forest'")
+    expected = np.full((12, 16), -1)
+    expected[2:4, 3:6] = 2004
+    assert np.array_equal(read(run("sccd", INPUT=str(stack), MASK=layer)["YEAR"]), expected)
+
+
+def test_a_raster_layer_is_a_mask(stack, tmp_path):
+    mask = write_raster(tmp_path / "mask.tif", np.ones((3, 16), np.uint8))
+    year = read(run("sccd", INPUT=str(stack), MASK=str(mask))["YEAR"])
+    assert year[2:4, 4].tolist() == [2004, -1]
+
+
+def test_buildstack_and_sccd_chain_in_a_model(scene_folder, tmp_path):
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("chain")
+    build, sccd = (QgsProcessingModelChildAlgorithm(f"standwatch:{name}") for name in ("buildstack", "sccd"))
+    build.setChildId("build")
+    build.addParameterSources("INPUT", [source.fromStaticValue(str(scene_folder))])
+    sccd.setChildId("sccd")
+    sccd.addParameterSources("INPUT", [source.fromChildOutput("build", "OUTPUT")])
+    output = QgsProcessingModelOutput("count")
+    output.setChildOutputName("EVENT_COUNT")
+    sccd.setModelOutputs({"count": output})
+    model.addChildAlgorithm(build)
+    model.addChildAlgorithm(sccd)
+    model.updateDestinationParameters()
+    (destination,) = model.destinationParameterDefinitions()
+    model.run({destination.name(): str(tmp_path / "count.tif")}, QgsProcessingContext(), QgsProcessingFeedback())
+    assert (read(tmp_path / "count.tif")[CUT] == 1).all()

@@ -1,0 +1,98 @@
+"""The zip, unpacked as QGIS's plugin manager would, run by QGIS's own programs."""
+
+import configparser
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsApplication
+from qgis_tools import environment_with_plugin, qgis_process
+from scenes import read
+from shared_data import ROOT, shared
+
+import standwatch
+
+
+@pytest.fixture(scope="module")
+def plugins(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugins")
+    subprocess.run([sys.executable, ROOT / "scripts/make_zip.py", folder], check=True)
+    with zipfile.ZipFile(folder / f"standwatch-{standwatch.__version__}.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+@pytest.fixture
+def environment(plugins, tmp_path):
+    environment = environment_with_plugin(plugins, tmp_path / "profile")
+    assert qgis_process(environment, "plugins", "enable", "standwatch").returncode == 0
+    return environment
+
+
+def test_the_zip_holds_the_plugin_and_no_tests(plugins):
+    metadata = configparser.ConfigParser()
+    metadata.read(plugins / "standwatch/metadata.txt")
+    assert (plugins / "standwatch" / metadata["general"]["icon"]).exists()
+    assert (plugins / "standwatch/LICENSE").exists()
+    assert not (plugins / "standwatch/tests").exists()
+
+
+def test_qgis_process_maps_the_colorado_disturbance(environment, tmp_path):
+    scenes, stack, year = shared("data/colorado-landsat"), tmp_path / "stack.vrt", tmp_path / "year.tif"
+    for arguments in (
+        ("standwatch:buildstack", "--", f"INPUT={scenes}", f"OUTPUT={stack}"),
+        ("standwatch:sccd", "--", f"INPUT={stack}", f"YEAR={year}"),
+    ):
+        result = qgis_process(environment, "run", *arguments)
+        assert result.returncode == 0, result.stderr
+    all_fill = np.all([read(path)[7] == -9999 for path in scenes.glob("*/*.gtif")], axis=0)
+    assert 11 <= ((read(year) >= 1998) & (read(year) <= 2000)).sum() <= 15
+    assert read(year)[all_fill].tolist() == [-3]
+    assert (read(year) == -3).sum() == 1
+
+
+def test_qgis_process_reports_an_empty_folder(environment, tmp_path):
+    (tmp_path / "empty").mkdir()
+    arguments = (f"INPUT={tmp_path / 'empty'}", f"OUTPUT={tmp_path / 'stack.vrt'}")
+    result = qgis_process(environment, "run", "standwatch:buildstack", "--", *arguments)
+    assert result.returncode != 0
+    assert "it is empty" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_the_dialogs_put_a_styled_map_in_the_real_window(plugins, scene_folder, tmp_path):
+    environment = environment_with_plugin(plugins, tmp_path)
+    environment.update(QT_QPA_PLATFORM="xcb", SCENES=str(scene_folder), REPORT=str(tmp_path))
+    script = Path(__file__).with_name("drive_window.py")
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1600x1000x24",
+        "qgis",
+        "--nologo",
+        "--noversioncheck",
+        "--code",
+        script,
+    ]
+    subprocess.run(["timeout", "240", *command], env=environment, capture_output=True)
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert report == {
+        "layers": [["Disturbance year", "paletted"], ["Stack", "multibandcolor"]],
+        "numba_in_qgis": False,
+    }
+
+
+def test_unloading_removes_the_provider(plugin):
+    registry = QgsApplication.processingRegistry()
+    assert {one.name() for one in registry.providerById("standwatch").algorithms()} == {
+        "samplescene",
+        "buildstack",
+        "sccd",
+    }
+    plugin.unload()
+    assert registry.providerById("standwatch") is None

@@ -1,0 +1,60 @@
+"""Drive the real QGIS: its Processing registry, its renderer and its `qgis_process` program."""
+
+import os
+import shutil
+import subprocess
+
+import numpy as np
+from qgis.core import (
+    QgsApplication,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProject,
+)
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QColor
+
+
+def algorithm(name):
+    return QgsApplication.processingRegistry().createAlgorithmById(f"standwatch:{name}")
+
+
+def run(name, feedback=None, **parameters):
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    results, succeeded = algorithm(name).run(parameters, context, feedback or QgsProcessingFeedback(), {}, False)
+    assert succeeded
+    return results
+
+
+def drawn(layer):
+    """The colour that QGIS paints on each pixel of a raster, over a magenta background."""
+    settings = QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setDestinationCrs(layer.crs())
+    settings.setOutputSize(QSize(layer.width(), layer.height()))
+    settings.setExtent(layer.extent())
+    settings.setBackgroundColor(QColor("#ff00ff"))
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    return np.array([[image.pixelColor(x, y).name() for x in range(image.width())] for y in range(image.height())])
+
+
+def environment_with_plugin(plugins, home):
+    """For a QGIS program that has its own profile under `home`, and finds the plugin in the folder `plugins`."""
+    return {
+        **os.environ,
+        "QGIS_PLUGINPATH": str(plugins),
+        "QGIS_CUSTOM_CONFIG_PATH": str(home),
+        "XDG_DATA_HOME": str(home),
+        "QT_QPA_PLATFORM": "offscreen",
+    }
+
+
+def qgis_process(environment, *arguments):
+    program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian's wrapper passes a flag that 3.22 lacks
+    return subprocess.run([program, *map(str, arguments)], env=environment, capture_output=True, text=True)
