@@ -31,7 +31,7 @@ from qgis.core import (
 import standwatch
 from standwatch.algorithms.products.events import COMMON_RASTERS, YEAR
 
-MAP_MM, LEGEND_MM, DPI = 150, 80, 130
+MAP_MM, LEGEND_MM, DPI = 150, 95, 130
 
 
 class Console(QgsProcessingFeedback):
@@ -81,9 +81,7 @@ def write_picture(project: QgsProject, path: Path) -> None:
     legend.attemptMove(QgsLayoutPoint(MAP_MM + 2, 2))
     layout.addLayoutItem(view)
     layout.addLayoutItem(legend)
-    settings = QgsLayoutExporter.ImageExportSettings()
-    settings.dpi = DPI
-    if QgsLayoutExporter(layout).exportToImage(str(path), settings) != QgsLayoutExporter.ExportResult.Success:
+    if not QgsLayoutExporter(layout).renderPageToImage(0, dpi=DPI).save(str(path)):
         sys.exit(f"Cannot write {path}: check the free space.")
 
 

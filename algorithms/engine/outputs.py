@@ -19,10 +19,11 @@ def output_path(path: Path, suffixes: tuple[str, ...]) -> Path:
 
 
 def check_distinct(outputs: list[Path], inputs: set[Path]) -> None:
-    """Each output needs a name of its own, also for the style beside it, and must not replace an input."""
+    """Each output needs a name of its own, also for the style beside it, and must not take an input's."""
     stems = [path.with_suffix("") for path in outputs]
+    taken = {path.parent / path.stem for path in inputs if not path.is_dir()}
     for path, stem in zip(outputs, stems):
         if stems.count(stem) > 1:
             raise StandwatchError(f"Two outputs are both named {stem}. Give each its own name.")
-        if path in inputs:
-            raise StandwatchError(f"{path} is an input of this run. Choose another name for the output.")
+        if stem in taken:
+            raise StandwatchError(f"{path} would replace an input of this run, or its style. Choose another name for the output.")

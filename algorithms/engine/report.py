@@ -12,7 +12,7 @@ OUTCOME_LABELS = {
     Outcome.NO_BASELINE: "no stable period to start a model on",
     Outcome.TOO_FEW_CLEAR: "too few clear observations",
     Outcome.PERSISTENT_SNOW: "persistent snow",
-    Outcome.NEVER_OBSERVED: "never observed clear (cloud, snow or outside the scenes)",
+    Outcome.NEVER_OBSERVED: "never observed (always cloud, snow, out of range or outside the scenes)",
     Outcome.MASKED: "masked",
 }
 

@@ -43,6 +43,8 @@ def plan_tiles(grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads
         width = min(max(int(pixels**0.5) // block_width * block_width, width), grid.width)
     height = pixels // width
     if height >= block_height:
+        rounded_up = -(-height // block_height) * block_height
+        height = rounded_up if pixels == fair_share and rounded_up * width <= affordable else height
         height -= height % block_height
     else:  # equal parts of a block
         height = max(rows for rows in range(1, height + 1) if block_height % rows == 0 or rows * 2 <= height)

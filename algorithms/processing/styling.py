@@ -15,6 +15,9 @@ class _ApplyStyle(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadNamedStyle(str(Path(layer.source()).with_suffix(".qml")))
         layer.triggerRepaint()
+        node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
+        if node:  # QGIS folds a long legend away
+            node.setExpanded(True)
 
 
 def style_when_loaded(context: QgsProcessingContext, outputs: Iterable[str]) -> None:

@@ -93,7 +93,7 @@ YEAR = EventRaster(
     "The calendar year of the latest disturbance; 0 where there is none.",
     np.int16,
     lambda findings: _with_gaps(calendar_year(findings["latest_day"]), findings, lambda gap: gap.count),
-    lambda contents: ["year of the latest disturbance"],
+    lambda contents: ["latest disturbance"],
     lambda contents: legends.year_style(contents.years),
 )
 

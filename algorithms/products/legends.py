@@ -7,7 +7,7 @@ from datetime import date
 
 from ..detectors.findings import MAX_EVENTS
 from .codes import CONFIDENCE_RANGE, NO_MAGNITUDE, Gap, decimal_year
-from .styles import MAGMA_REVERSED, VIRIDIS, Entry, Style, classes, exact_values, ramp
+from .styles import MAGMA_REVERSED, PLASMA, Entry, Style, classes, exact_values, ramp
 
 _CLEAR = "#ffffff"
 # Blue to orange, which colour-blind readers tell apart; the edges are reflectance × 10,000.
@@ -24,7 +24,7 @@ def _count_gaps() -> list[Entry]:
 
 
 def year_style(years: range) -> Style:
-    entries = [Entry(year, colour, str(year)) for year, colour in zip(years, ramp(VIRIDIS, len(years)))]
+    entries = [Entry(year, colour, str(year)) for year, colour in zip(years, ramp(PLASMA, len(years)))]
     return exact_values([*entries, _nothing(0, "No disturbance (0)"), *_count_gaps()])
 
 
@@ -39,7 +39,7 @@ def date_style(years: range, event: str) -> Style:
     """QGIS cannot tell infinity from NaN and draws neither, so their entries serve the legend alone."""
     entries = [
         Entry(decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, str(year))
-        for year, colour in zip(years, ramp(VIRIDIS, len(years)))
+        for year, colour in zip(years, ramp(PLASMA, len(years)))
     ]
     return classes([_nothing(0, "Not processed (NaN)"), *entries, _nothing(math.inf, f"No {event} (+inf)")])
 

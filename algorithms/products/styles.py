@@ -9,9 +9,10 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 
-# Samples of the viridis and magma ramps (CC0), which keep their order under colour blindness and in grey.
-VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+# Samples of the plasma and magma ramps (CC0). They keep their order under colour blindness, and hold no forest green.
+PLASMA = ("#0d0887", "#5c01a6", "#9c179e", "#cc4778", "#ed7953", "#fdb42f", "#f0f921")
 MAGMA_REVERSED = ("#feca8d", "#fd9668", "#f1605d", "#cd4071", "#9e2f7f", "#721f81", "#440f76")
+PICTURE_SATURATION = -55  # of -100 to 100
 QGIS_VERSION = "3.22.0"  # of the style format
 
 Style = Element
@@ -51,13 +52,14 @@ def classes(entries: Sequence[Entry], band: int = 1) -> Style:
 
 
 def picture(ranges: Sequence[tuple[float, float]]) -> Style:
-    """Bands 1 to 3 as red, green and blue, each stretched over its range."""
+    """Bands 1 to 3 as red, green and blue, each stretched over its range. Muted, so that maps stand out on it."""
     style, renderer = _renderer("multibandcolor", redBand="1", greenBand="2", blueBand="3")
     for colour, (low, high) in zip(("red", "green", "blue"), ranges):
         stretch = SubElement(renderer, f"{colour}ContrastEnhancement")
         SubElement(stretch, "minValue").text = str(low)
         SubElement(stretch, "maxValue").text = str(high)
         SubElement(stretch, "algorithm").text = "StretchToMinimumMaximum"
+    SubElement(style[0], "huesaturation", saturation=str(PICTURE_SATURATION))
     return style
 
 

@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Callable
 
+import numpy as np
+
 from .events import Contents, EventRaster
 from .findings_store import FindingsStore
 from .gdalio import BLOCK, new_geotiff, write_window, writing
@@ -37,6 +39,6 @@ def write_rasters(
             progress(done / len(windows))
             findings = store.read(window)
             for raster, path in paths.items():
-                image = raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
+                image: np.ndarray = raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
                 with writing(path):
                     write_window(datasets[raster], window, image)

@@ -13,6 +13,7 @@ from qgis import utils
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QDockWidget
 
 REPORT = Path(os.environ["REPORT"])
 
@@ -45,6 +46,7 @@ def drive():
     run_dialog("sccd", {})
     toolbox = utils.plugins["processing"].toolbox
     toolbox.show()
+    window.findChild(QDockWidget, "Browser").hide()
     toolbox.searchBox.setText("standwatch")
     utils.iface.messageBar().clearWidgets()
     QTest.qWait(500)

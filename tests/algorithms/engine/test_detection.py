@@ -164,7 +164,7 @@ def test_a_mask_elsewhere_is_refused(stack, tmp_path):
     [
         ({"year": "a.tif", "event_count": "a.tif"}, "own name"),
         ({"year": "a.gpkg"}, r"ends in \.tif"),
-        ({"year": "mask.tif"}, "is an input"),
+        ({"year": "mask.tif"}, "would replace an input"),
         ({"years": "a.tif"}, "Choose at least one output"),
     ],
 )

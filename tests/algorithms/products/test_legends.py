@@ -45,9 +45,9 @@ def test_each_code_has_its_own_colour_and_quiet_forest_is_transparent(qgis_app, 
 def test_dates_take_the_colour_of_their_year_and_the_rest_is_transparent(qgis_app, rasters):
     year, dates, possible = (drawn(QgsRasterLayer(str(rasters[n]))) for n in ("year", "event_dates", "possible_event"))
     assert (dates[IN_CUT], dates[QUIET], dates[NEVER_SEEN]) == (year[IN_CUT], BACKGROUND, BACKGROUND)
-    assert possible[LATE_CUT] == "#fde725"  # the last year ends the ramp
+    assert possible[LATE_CUT] == "#f0f921"  # the last year ends the ramp
 
 
 def test_the_stack_shows_forest_as_green(qgis_app, stack):
     red, green, blue = bytes.fromhex(drawn(QgsRasterLayer(str(stack)))[QUIET][1:])
-    assert green > 1.3 * max(red, blue)
+    assert green > 1.1 * max(red, blue)
