@@ -111,7 +111,8 @@ def open_in_qgis(folder: Path, environment: dict[str, str]) -> None:
     (profile / "QGIS" / "QGIS3.ini").write_text("[PythonPlugins]\nstandwatch=true\nprocessing=true\n")
     environment["QGIS_PLUGINPATH"] = str(Path(sys.prefix, "plugins"))
     command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", str(folder), str(folder / "demo.qgz")]
-    subprocess.Popen(command, env=environment, start_new_session=True)
+    quiet = subprocess.DEVNULL  # or whoever reads this output would wait until QGIS is closed
+    subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
 if __name__ == "__main__":

@@ -26,4 +26,6 @@ def check_distinct(outputs: list[Path], inputs: set[Path]) -> None:
         if stems.count(stem) > 1:
             raise StandwatchError(f"Two outputs are both named {stem}. Give each its own name.")
         if stem in taken:
-            raise StandwatchError(f"{path} would replace an input of this run, or its style. Choose another name for the output.")
+            raise StandwatchError(
+                f"{path} would replace an input of this run, or its style. Choose another name for the output."
+            )

@@ -20,6 +20,8 @@ from .styling import style_when_loaded
 Parameters = dict[str, Any]
 Runner = Callable[[str, Parameters, QgsProcessingFeedback], None]
 
+GROUPS = {"prepare": "1. Prepare", "detect": "2. Detect"}
+
 
 def tr(text: str) -> str:
     return QCoreApplication.translate("Standwatch", text)
@@ -34,6 +36,7 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
     """Subclasses implement `job`. `runner` calls a function of `standwatch.api` outside this process."""
 
     JOB = ""
+    GROUP = ""  # a key of GROUPS
 
     def __init__(self, runner: Runner) -> None:
         super().__init__()
@@ -47,6 +50,12 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
 
     def createInstance(self) -> StandwatchAlgorithm:
         return type(self)(self._runner)
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(GROUPS[self.GROUP])
 
     def icon(self) -> Any:
         return self.provider().icon() if self.provider() else super().icon()

@@ -21,18 +21,13 @@ INPUT, EXTENT, SKIP_DAMAGED, OUTPUT = "INPUT", "EXTENT", "SKIP_DAMAGED", "OUTPUT
 
 class BuildStack(StandwatchAlgorithm):
     JOB = "build_stack"
+    GROUP = "prepare"
 
     def name(self) -> str:
         return "buildstack"
 
     def displayName(self) -> str:
         return tr("Build stack")
-
-    def group(self) -> str:
-        return tr("1. Prepare")
-
-    def groupId(self) -> str:
-        return "prepare"
 
     def shortHelpString(self) -> str:
         return paragraphs(

@@ -27,6 +27,7 @@ INPUT, MASK = "INPUT", "MASK"
 
 class DetectorAlgorithm(StandwatchAlgorithm):
     JOB = "detect"
+    GROUP = "detect"
     METHOD: Method
 
     def name(self) -> str:
@@ -34,12 +35,6 @@ class DetectorAlgorithm(StandwatchAlgorithm):
 
     def displayName(self) -> str:
         return tr(self.METHOD.title)
-
-    def group(self) -> str:
-        return tr("2. Detect")
-
-    def groupId(self) -> str:
-        return "detect"
 
     def initAlgorithm(self, config: Any = None) -> None:
         stack = QgsProcessingParameterRasterLayer(INPUT, tr("Stack"))

@@ -16,18 +16,13 @@ OUTPUT, TRUTH = "OUTPUT", "TRUTH"
 
 class SampleScene(StandwatchAlgorithm):
     JOB = "sample_scene"
+    GROUP = "prepare"
 
     def name(self) -> str:
         return "samplescene"
 
     def displayName(self) -> str:
         return tr("Simulate sample scenes")
-
-    def group(self) -> str:
-        return tr("1. Prepare")
-
-    def groupId(self) -> str:
-        return "prepare"
 
     def shortHelpString(self) -> str:
         return paragraphs(

@@ -39,6 +39,8 @@ def write_rasters(
             progress(done / len(windows))
             findings = store.read(window)
             for raster, path in paths.items():
-                image: np.ndarray = raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
+                image: np.ndarray = (
+                    raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
+                )
                 with writing(path):
                     write_window(datasets[raster], window, image)
