@@ -13,9 +13,9 @@ from .harmonics import SIMPLE_MODEL
 from .lanes import WIDTH
 from .lasso import LASSO_FIELDS, fit_lasso
 from .observations import REFLECTANCE_SCALE, Observations, Qa, optical
+from .preparation_settings import PreparationSettings
 
-FEWEST_OBSERVATIONS = 12
-GREEN_MARGIN = 400  # above the median green: brighter observations are taken for cloud
+SATURATED = (float(REFLECTANCE_SCALE), 0.0, 0.0, 0.0)  # the curve of a band that the snow saturates
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,15 @@ class Curve:
     coefficients: dict[str, tuple[float, ...]]
 
 
-def fallback_curve(observations: Observations, pixel: int, outcome: Outcome, penalty: float) -> Curve | None:
+def fallback_curve(
+    observations: Observations, pixel: int, outcome: Outcome, settings: PreparationSettings, penalty: float
+) -> Curve | None:
     """None for a pixel that was monitored, or that has too few observations even for this."""
     if outcome not in (Outcome.PERSISTENT_SNOW, Outcome.TOO_FEW_CLEAR, Outcome.NEVER_OBSERVED):
         return None
     bands, qa = optical(observations.bands), observations.qa[:, pixel]
     values = observations.values[:, : len(bands), pixel]
-    in_range = (values > 0) & (values < REFLECTANCE_SCALE)
+    in_range = (values > settings.min_reflectance) & (values < settings.max_reflectance)
     snowy = outcome is Outcome.PERSISTENT_SNOW or (outcome is Outcome.NEVER_OBSERVED and (qa == Qa.SNOW).any())
     if snowy:
         chosen = np.isin(qa, (Qa.CLEAR, Qa.WATER, Qa.SNOW))
@@ -40,21 +42,21 @@ def fallback_curve(observations: Observations, pixel: int, outcome: Outcome, pen
         chosen = in_range.all(axis=1) & (qa != Qa.FILL)
         if "green" in bands and chosen.any():
             green = values[:, bands.index("green")]
-            chosen &= green < np.median(green[chosen]) + GREEN_MARGIN
+            chosen &= green < np.median(green[chosen]) + settings.curve_green_margin
     rows = np.flatnonzero(chosen)[np.unique(observations.days[chosen], return_index=True)[1]]
-    if len(rows) < FEWEST_OBSERVATIONS:
+    if len(rows) < settings.curve_observations:
         return None
     origin = int(observations.days[rows[0]])
     coefficients = {}
     for index, band in enumerate(bands):
         unsaturated = rows[in_range[rows, index]]
-        coefficients[band] = _fit_band(observations.days[unsaturated], values[unsaturated, index], origin, penalty)
+        days, series = observations.days[unsaturated], values[unsaturated, index]
+        enough = len(unsaturated) >= settings.curve_observations
+        coefficients[band] = _fit_band(days, series, origin, penalty) if enough else SATURATED
     return Curve(date.fromordinal(origin), coefficients)
 
 
 def _fit_band(days: np.ndarray, values: np.ndarray, origin: int, penalty: float) -> tuple[float, ...]:
-    if len(days) < FEWEST_OBSERVATIONS:  # saturated by the snow
-        return float(REFLECTANCE_SCALE), 0.0, 0.0, 0.0
     work = np.zeros(1, LASSO_FIELDS)
     _fit(days.astype(np.int32), np.repeat(values[:, None], WIDTH, axis=1).astype(np.float32), penalty, work)
     intercept, trend, cosine, sine = work["coefficients"][0, :SIMPLE_MODEL, 0].tolist()

@@ -8,7 +8,8 @@ import numpy as np
 
 from .compiler import inlined, kernel
 from .lanes import WIDTH
-from .observations import MISSING, REFLECTANCE_SCALE, TEMPERATURE_SCALE, THERMAL_BAND, Qa, optical
+from .observations import MISSING, TEMPERATURE_SCALE, THERMAL_BAND, Qa, optical
+from .preparation_settings import PreparationSettings
 
 BATCH = 32  # pixels prepared together: one cache line of each band of each date
 NO_BAND = -1
@@ -19,7 +20,9 @@ _WATER, _SNOW = int(Qa.WATER), int(Qa.SNOW)
 class Screen(NamedTuple):
     """What makes an observation usable, besides its QA class."""
 
-    bands: int  # the leading bands, which must lie strictly between 0 and full reflectance
+    bands: int  # the leading bands, which must lie strictly between the next two
+    darkest: int
+    brightest: int
     thermal: int  # the thermal band, or NO_BAND
     coldest: int
     hottest: int
@@ -34,10 +37,15 @@ class Batch(NamedTuple):
     snowy: np.ndarray  # observations flagged as snow
 
 
-def make_screen(bands: tuple[str, ...], coldest: float, hottest: float) -> Screen:
-    """Temperatures are in degrees Celsius."""
-    thermal = bands.index(THERMAL_BAND) if THERMAL_BAND in bands else NO_BAND
-    return Screen(len(optical(bands)), thermal, round(coldest * TEMPERATURE_SCALE), round(hottest * TEMPERATURE_SCALE))
+def make_screen(bands: tuple[str, ...], settings: PreparationSettings) -> Screen:
+    return Screen(
+        len(optical(bands)),
+        settings.min_reflectance,
+        settings.max_reflectance,
+        bands.index(THERMAL_BAND) if THERMAL_BAND in bands else NO_BAND,
+        round(settings.min_temperature * TEMPERATURE_SCALE),
+        round(settings.max_temperature * TEMPERATURE_SCALE),
+    )
 
 
 def make_batch(dates: int) -> Batch:
@@ -70,7 +78,7 @@ def prepare(
             for band in range(screen.bands):
                 value = values[date, band, pixel]
                 batch.values[row, band] = value
-                usable &= (value > 0) & (value < REFLECTANCE_SCALE)
+                usable &= (value > screen.darkest) & (value < screen.brightest)
             batch.days[slot, length] = days[date]
             batch.lengths[slot] += usable
 

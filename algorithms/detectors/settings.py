@@ -75,7 +75,9 @@ class Settings:
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:
-        return {entry.name: entry.metadata["setting"] for entry in fields(cls)}
+        """By name, the advanced ones last."""
+        entries = sorted(fields(cls), key=lambda entry: entry.metadata["setting"].advanced)
+        return {entry.name: entry.metadata["setting"] for entry in entries}
 
     @classmethod
     def of(cls: type[SomeSettings], given: Mapping[str, Any]) -> SomeSettings:

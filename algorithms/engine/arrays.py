@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..detectors.fallback import Curve
 
 ORDINAL_RANGE = (date(1950, 1, 1).toordinal(), date(2200, 1, 1).toordinal())
-UNSCALED_LIMIT = 2  # reflectance that stays under this is on the scale of 0 to 1
+UNSCALED_LIMIT = 2  # reflectance that is mostly under this is on the scale of 0 to 1
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class ArrayDetection:
         ]
         outcome, possible = Outcome(found["outcome"]), int(found["possible_day"])
         flat = int(np.arange(self._observations.pixels).reshape(self._shape)[index])
-        curve = fallback_curve(self._observations, flat, outcome, self._settings.lasso_penalty)
+        curve = fallback_curve(self._observations, flat, outcome, self._settings, self._settings.lasso_penalty)
         breaks.sort(key=lambda one: one.day)
         return PixelHistory(outcome, breaks, date.fromordinal(possible) if possible else None, curve)
 
@@ -88,7 +88,9 @@ def detect_arrays(
 
     kept = [row for row in np.argsort(days, kind="stable") if settings.includes(date.fromordinal(days[row]))]
     pixels = int(np.prod(shape[1:]))
-    values = np.stack([_stored(name, given[name])[kept].reshape(len(kept), pixels) for name in names], axis=1)
+    factor = _reflectance_factor([given[name] for name in optical(names)])
+    stored = [as_stored(given[name][kept] * (1 if name == THERMAL_BAND else factor)) for name in names]
+    values = np.stack(stored, axis=1).reshape(len(kept), len(names), pixels)
     classes = np.where(classes >= 0, classes, Qa.FILL.value).astype(np.uint8)[kept].reshape(len(kept), pixels)
     observations = Observations(days[kept], names, values, classes)
 
@@ -98,9 +100,11 @@ def detect_arrays(
     return ArrayDetection(detector.findings(), shape[1:], observations, settings)
 
 
-def _stored(name: str, values: np.ndarray) -> np.ndarray:
-    unscaled = name != THERMAL_BAND and not (values > UNSCALED_LIMIT).any()
-    return as_stored(values * REFLECTANCE_SCALE if unscaled else values)
+def _reflectance_factor(bands: Sequence[np.ndarray]) -> int:
+    """Judged on all bands together, and by the majority, so that a dark band or a stray value cannot mislead."""
+    positive = sum(np.count_nonzero(band > 0) for band in bands)
+    scaled = sum(np.count_nonzero(band > UNSCALED_LIMIT) for band in bands)
+    return 1 if 2 * scaled > positive else REFLECTANCE_SCALE
 
 
 def _ordinal_days(dates: Sequence[Any]) -> np.ndarray:

@@ -33,7 +33,7 @@ class Sccd:
         self._bands = bands
         self._freedom = len(settings.tested_bands(optical(bands)))
         self._rules = make_rules(settings, optical(bands))
-        self._screen = make_screen(bands, settings.min_temperature, settings.max_temperature)
+        self._screen = make_screen(bands, settings)
         self._resumable = resumable
         self._states = np.zeros(pixels if resumable else 1, STATE)
         self._summaries = np.zeros(pixels, SUMMARY)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...errors import StandwatchError
 from ..observations import DAYS_PER_YEAR, OPTICAL_BANDS
-from ..period import PeriodSettings
+from ..preparation_settings import PreparationSettings
 from ..settings import Kind, setting
 
 PAPER_BANDS = OPTICAL_BANDS[1:]
@@ -14,7 +14,7 @@ PAPER_BANDS = OPTICAL_BANDS[1:]
 
 # fmt: off
 @dataclass(frozen=True)
-class SccdSettings(PeriodSettings):
+class SccdSettings(PreparationSettings):
     probability: float = setting(
         Kind.NUMBER, 0.95, "Change probability",
         "How unusual every observation in the peek window must be. Lower finds subtler change, with more false alarms.",
@@ -99,29 +99,7 @@ class SccdSettings(PeriodSettings):
         Kind.NUMBER, 0.05, "Initial state uncertainty",
         "The share of the first prediction from which the filter's initial covariance P0 is set.",
         limits=(0.001, 1))
-
-    min_clear: int = setting(
-        Kind.WHOLE, 24, "Fewest clear observations",
-        "No breaks are sought in a pixel with fewer.",
-        limits=(1, 500))
-    snow_share: float = setting(
-        Kind.NUMBER, 0.75, "Persistent snow share",
-        "A pixel with too few clear observations is under persistent snow if snow / (snow + clear) exceeds this.",
-        limits=(0, 1))
-    min_temperature: float = setting(
-        Kind.NUMBER, -93.2, "Lowest temperature",
-        "Colder observations are dropped, where the scene has a thermal band.",
-        unit="°C", limits=(-300, 300))
-    max_temperature: float = setting(
-        Kind.NUMBER, 70.7, "Highest temperature",
-        "Hotter observations are dropped, where the scene has a thermal band.",
-        unit="°C", limits=(-300, 300))
     # fmt: on
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.min_temperature >= self.max_temperature:
-            raise StandwatchError("min_temperature is not below max_temperature, so nothing would pass: swap them.")
 
     def tested_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
         """The bands of the chi-square test, given the optical bands that the data has."""

@@ -32,7 +32,7 @@ def test_arrays_give_what_the_rasters_hold(rasters):
 def test_order_scale_gaps_and_the_spelling_of_dates_do_not_matter():
     order = np.random.default_rng(0).permutation(len(DAYS))
     series = IMAGES[:, :6, 3, 4] / 10_000
-    series[10] = np.nan
+    series[10], series[20] = np.nan, 6.5535  # missing, and saturated
     result = api.detect_arrays("sccd", [DAYS[at].isoformat() for at in order], bands_of(series[order]))
     assert [(one.day, one.disturbance) for one in result.pixel().breaks] == [(CUT_DAY, True)]
 
@@ -50,6 +50,12 @@ def test_order_scale_gaps_and_the_spelling_of_dates_do_not_matter():
 def test_unusable_arrays_are_explained(arguments, message):
     with pytest.raises(api.StandwatchError, match=message):
         api.detect_arrays("sccd", **{"dates": DAYS, "values": bands_of(IMAGES[:, :, 3, 4]), **arguments})
+
+
+def test_negative_blue_is_usable_once_the_lowest_reflectance_allows_it():
+    values = {**bands_of(IMAGES[:, :, 3, 4]), "blue": np.full(len(DAYS), -40)}
+    assert api.detect_arrays("sccd", DAYS, values).pixel().outcome is api.Outcome.NEVER_OBSERVED
+    assert api.detect_arrays("sccd", DAYS, values, min_reflectance=-500).pixel().breaks[0].day == CUT_DAY
 
 
 def test_persistent_snow_gets_one_curve_through_the_snow():
