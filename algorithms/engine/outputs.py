@@ -15,6 +15,9 @@ def output_path(path: Path, suffixes: tuple[str, ...]) -> Path:
         raise StandwatchError(f"{path} cannot be written in that format: give a name that ends in {suffixes[0]}.")
     if path.is_dir():
         raise StandwatchError(f"{path} is a folder. Choose another name for the output.")
+    for parent in path.parents:
+        if parent.is_file():
+            raise StandwatchError(f"{parent} is a file, so nothing can be written inside it. Choose a folder.")
     return path.parent.resolve() / path.name
 
 

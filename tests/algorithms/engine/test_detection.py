@@ -165,6 +165,7 @@ def test_a_mask_elsewhere_is_refused(stack, tmp_path):
         ({"year": "a.tif", "event_count": "a.tif"}, "own name"),
         ({"year": "a.gpkg"}, r"ends in \.tif"),
         ({"year": "mask.tif"}, "would replace an input"),
+        ({"year": "mask.tif/a.tif"}, "is a file"),
         ({"years": "a.tif"}, "Choose at least one output"),
     ],
 )
