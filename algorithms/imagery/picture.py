@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 from osgeo import gdal
 
-from ..detectors.observations import MISSING, Qa
+from ..detectors.observations import MISSING, REFLECTANCE_SCALE, Qa
 from ..products import styles
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
@@ -97,6 +97,8 @@ def _source(member: Member, band: str, grid: Grid, folder: Path) -> Element:
         SubElement(source, tag, dict(zip(("xOff", "yOff", "xSize", "ySize"), map(str, rectangle))))
     SubElement(source, "ScaleOffset").text = str(layer.offset)
     SubElement(source, "ScaleRatio").text = str(layer.scale)
+    # Clamped. With values passed on unchanged, GDAL would store the picture's statistics beside the user's scene.
+    SubElement(source, "LUT").text = f"0:0,{REFLECTANCE_SCALE}:{REFLECTANCE_SCALE}"
     if layer.fill is not None:
         SubElement(source, "NODATA").text = str(layer.fill)
     return source

@@ -4,7 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 from osgeo import gdal, osr
-from scenes import DAYS, NORTH, WEST, Log, cfmask_name, image_on, read, write_raster, write_series
+from scenes import DAYS, NORTH, WEST, Log, cfmask_name, contents, image_on, read, write_raster, write_series
 from shared_data import shared
 
 from standwatch import api
@@ -125,6 +125,15 @@ def test_a_stack_opens_after_moving_with_or_without_its_scenes(tmp_path):
     assert np.array_equal(pixels_of(alone)[1], before)
     (tmp_path / "a").rename(tmp_path / "b")
     assert np.array_equal(pixels_of(tmp_path / "b" / "stack.vrt")[1], before)
+
+
+def test_statistics_of_the_picture_leave_the_scenes_untouched(tmp_path):
+    scenes = write_series(tmp_path / "scenes", DAYS[:1], nodata=-9999)
+    before, picture = contents(scenes), gdal.Open(str(api.build_stack(scenes, tmp_path / "stack.vrt")))
+    assert picture.GetRasterBand(1).ComputeStatistics(False)[0] > 0
+    assert sum(picture.GetRasterBand(1).GetHistogram(0, 10_000, 10, approx_ok=False)) == 12 * 16 - 1
+    del picture
+    assert contents(scenes) == before
 
 
 def test_a_stack_of_a_newer_format_is_refused(stack, tmp_path):
