@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import time
 from collections.abc import Iterator, Mapping
@@ -142,8 +141,7 @@ def _detect_tile(
     run = detector(settings, stack.bands, tile.pixels)
     pixels = np.flatnonzero(mask.read(tile)) if mask else np.arange(tile.pixels)
     if len(pixels):
-        scenes = itertools.count(1)
-        observations = reading.read_tile(stack, tile, lambda: report(READING_SHARE * next(scenes) / len(stack.members)))
+        observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share))
         for start in range(0, len(pixels), PIXELS_BETWEEN_CHECKS):
             report(READING_SHARE + (1 - READING_SHARE) * start / len(pixels))
             run.advance(observations, pixels[start : start + PIXELS_BETWEEN_CHECKS])

@@ -44,8 +44,8 @@ def plan_tiles(grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads
     height = pixels // width
     if height >= block_height:
         rounded_up = -(-height // block_height) * block_height
-        height = rounded_up if pixels == fair_share and rounded_up * width <= affordable else height
-        height -= height % block_height
+        round_up = pixels == fair_share and rounded_up * width <= affordable  # spares the threads one more tile
+        height = rounded_up if round_up else height - height % block_height
     else:  # equal parts of a block
         height = max(rows for rows in range(1, height + 1) if block_height % rows == 0 or rows * 2 <= height)
     tiles = list(grid.window.tiles(width, height))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Callable
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -51,21 +50,15 @@ def _clearest(stack: Stack, progress: Callable[[float], None]) -> list[Member]:
     for member in stack.members:
         if same_crs(member.grid.crs, stack.grid.crs):
             by_place.setdefault(member.scene.place, []).append(member)
-    recent = [members[-CANDIDATES:] for members in by_place.values()]
-    best, looked, count = [], 0, sum(map(len, recent))
+    recent = [member for members in by_place.values() for member in members[-CANDIDATES:]]
+    best: dict[str, tuple[float, Member]] = {}
     with quiet_gdal(**READ_OPTIONS):
-        for members in recent:
-            areas = []
-            for member in members:
-                areas.append(_clear_area(member, stack.grid))
-                looked += 1
-                progress(looked / count)
-            best.append(_latest_best(areas, members))
-    return [member for _, member in sorted(best, key=lambda pair: pair[0])]
-
-
-def _latest_best(areas: Sequence[float], members: Sequence[Member]) -> tuple[float, Member]:
-    return max(reversed(list(zip(areas, members))), key=lambda pair: pair[0])
+        for done, member in enumerate(recent, 1):
+            area, place = _clear_area(member, stack.grid), member.scene.place
+            if place not in best or area >= best[place][0]:  # of equals, the latest
+                best[place] = area, member
+            progress(done / len(recent))
+    return [member for _, member in sorted(best.values(), key=lambda pair: pair[0])]
 
 
 def _clear_area(member: Member, grid: Grid) -> float:

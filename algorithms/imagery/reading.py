@@ -22,19 +22,19 @@ def bytes_per_pixel(stack: Stack) -> int:
     return len(stack.members) * (2 * len(stack.bands) + 1) + 400
 
 
-def read_tile(stack: Stack, tile: Window, after_scene: Callable[[], None] = lambda: None) -> Observations:
-    """The scenes that touch the tile, its pixels row by row. `after_scene` may raise to stop the reading."""
+def read_tile(stack: Stack, tile: Window, progress: Callable[[float], None] = lambda share: None) -> Observations:
+    """The scenes that touch the tile, its pixels row by row. `progress` may raise to stop the reading."""
     members, bands = stack.members, stack.bands
     placer = TilePlacer(stack.grid, tile)
     days: list[int] = []
     values = np.empty((len(members), len(bands), tile.height, tile.width), np.int16)
     qa = np.empty((len(members), tile.height, tile.width), np.uint8)
     with quiet_gdal(**READ_OPTIONS):
-        for member in members:
+        for done, member in enumerate(members, 1):
             if placement := placer.place(member.grid):
                 _read_scene(member, bands, placement, values[len(days)], qa[len(days)])
                 days.append(member.scene.day.toordinal())
-            after_scene()
+            progress(done / len(members))
     count = len(days)
     flat_values, flat_qa = (
         values[:count].reshape(count, len(bands), tile.pixels),
