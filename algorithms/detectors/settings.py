@@ -15,7 +15,6 @@ from ..errors import StandwatchError
 
 SomeSettings = TypeVar("SomeSettings", bound="Settings")
 _LEAP_YEAR = 2000
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 class Kind(Enum):
@@ -23,7 +22,6 @@ class Kind(Enum):
 
     WHOLE = "a whole number"
     NUMBER = "a number"
-    SWITCH = "true or false"
     DATE = "a date such as 2019-05-31"
     MONTH_DAY = "a month and day such as 05-31"
     NAMES = "names separated by commas"
@@ -125,7 +123,6 @@ def _names(given: Any) -> tuple[str, ...]:
 _PARSERS: dict[Kind, Any] = {
     Kind.WHOLE: _whole,
     Kind.NUMBER: _number,
-    Kind.SWITCH: lambda given: _TRUTH[str(given).strip().lower()],
     Kind.DATE: _date,
     Kind.MONTH_DAY: _month_day,
     Kind.NAMES: _names,

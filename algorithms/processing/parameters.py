@@ -8,7 +8,6 @@ from qgis.core import (
     Qgis,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingParameterBoolean,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
@@ -61,7 +60,6 @@ def read_settings(
     readers = {
         Kind.WHOLE: algorithm.parameterAsDouble,
         Kind.NUMBER: algorithm.parameterAsDouble,
-        Kind.SWITCH: algorithm.parameterAsBoolean,
         Kind.DATE: date_text,
     }
     given = {}
@@ -74,8 +72,6 @@ def read_settings(
 
 def _parameter(name: str, declared: Setting) -> Any:
     caption, default = tr(declared.caption), declared.default
-    if declared.kind is Kind.SWITCH:
-        return QgsProcessingParameterBoolean(name, caption, default)
     if declared.kind is Kind.DATE:
         types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
