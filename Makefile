@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 # A folder in which the checkout appears under its package name, for Python, mypy and QGIS.
 PLUGINS := $(CURDIR)/$(VENV)/plugins
 PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin python3-venv \
-	xvfb xauth fonts-dejavu-core
+	python3-matplotlib xvfb xauth fonts-dejavu-core
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 .PHONY: demo test lint bench zip docs system clean

@@ -11,14 +11,18 @@ from pathlib import Path
 from typing import Any, Union
 
 from .algorithms.detectors.findings import Outcome
-from .algorithms.engine import arrays, detection, stacking
+from .algorithms.engine import arrays, detection, points, stacking
 from .algorithms.engine.arrays import ArrayDetection, Break, PixelHistory
 from .algorithms.engine.detection import Detection
 from .algorithms.engine.feedback import Feedback
 from .algorithms.engine.methods import Resources, method_named
+from .algorithms.engine.points import PointHistory
 from .algorithms.errors import Cancelled, StandwatchError
-from .algorithms.imagery.placement import Extent
+from .algorithms.imagery.containers import as_path
+from .algorithms.imagery.gridding import Extent
+from .algorithms.imagery.indexing import Request
 from .algorithms.imagery.sample.settings import SampleSettings
+from .algorithms.imagery.settings import StackSettings, TableSettings
 from .algorithms.products.codes import ordinal_day
 
 __all__ = [
@@ -29,10 +33,12 @@ __all__ = [
     "Feedback",
     "Outcome",
     "PixelHistory",
+    "PointHistory",
     "StandwatchError",
     "build_stack",
     "detect",
     "detect_arrays",
+    "detect_points",
     "ordinal_day",
     "sample_scene",
 ]
@@ -52,22 +58,42 @@ def sample_scene(
 
 
 def build_stack(
-    source: AnyPath,
+    source: AnyPath | Sequence[AnyPath] | Mapping[AnyPath, str],
     output: AnyPath,
     *,
     extent: Sequence[float] | None = None,
     extent_crs: str = "",
+    crs: str = "",
     skip_damaged: bool = False,
+    dates: AnyPath | None = None,
+    clear_count: AnyPath | None = None,
+    chart: AnyPath | None = None,
+    report: AnyPath | None = None,
     feedback: Feedback | None = None,
+    **settings: Any,
 ) -> Path:
-    """Index the scenes under the folder `source` as the .vrt file `output`.
+    """Make a stack of folders, rasters, archives or a CSV list of files: a .vrt indexes them, a .tif packs a copy.
 
-    `extent` is west, south, east and north, in `extent_crs` or else in the scenes' CRS.
+    `source` is one of those, several, or a mapping from rasters to titles that tell their date or band.
+    `extent` is west, south, east and north, in `extent_crs` or else in the stack's CRS, which `crs` can choose.
+    `dates` is a file that lists the dates of a raster's bands. `clear_count`, `chart` and `report` are further outputs.
     """
     if extent is not None and len(extent) != 4:
         raise StandwatchError("The extent needs four numbers: west, south, east and north.")
     area = None if extent is None else Extent(extent[0], extent[1], extent[2], extent[3], extent_crs)
-    return stacking.build_stack(Path(source), Path(output), area, skip_damaged, feedback or Feedback())
+    sources = [source] if isinstance(source, (str, os.PathLike)) else source
+    titles = {as_path(path): str(title) for path, title in source.items()} if isinstance(source, Mapping) else {}
+    request = Request(
+        tuple(map(as_path, sources)),
+        StackSettings.of(settings),
+        area,
+        crs,
+        skip_damaged,
+        Path(dates) if dates else None,
+        titles,
+    )
+    extras = stacking.Extras(*(Path(path) if path else None for path in (clear_count, chart, report)))
+    return stacking.build_stack(request, Path(output), extras, feedback or Feedback())
 
 
 def detect(
@@ -81,7 +107,7 @@ def detect(
     feedback: Feedback | None = None,
     **settings: Any,
 ) -> Detection:
-    """Run a detector on a stack or a folder of scenes.
+    """Run a detector on a stack, or on anything that `build_stack` reads.
 
     `output` is a folder, which gets every raster, or the paths of those wanted, as in {"year": "year.tif"}.
     `memory` is the budget in MiB.
@@ -93,7 +119,7 @@ def detect(
         paths = {raster.name: Path(output, raster.file_name) for raster in chosen.rasters}
     return detection.detect(
         chosen,
-        Path(source),
+        as_path(source),
         paths,
         chosen.settings.of(settings),
         os.fspath(mask) if mask else None,
@@ -102,12 +128,36 @@ def detect(
     )
 
 
+def detect_points(
+    method: str,
+    table: AnyPath | Sequence[AnyPath],
+    output: AnyPath,
+    *,
+    stack: AnyPath | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> list[PointHistory]:
+    """Run a detector on tables of pixel series or, given a `stack`, at the points that they hold.
+
+    The .csv or .gpkg file `output` gets a row for each break. The settings are the detector's and the table's.
+    """
+    chosen = method_named(method)
+    tables = [Path(table)] if isinstance(table, (str, os.PathLike)) else list(map(Path, table))
+    if not tables:
+        raise StandwatchError("No table was given. Give a CSV file or another table.")
+    reading = TableSettings.of({name: settings.pop(name) for name in TableSettings.declared() if name in settings})
+    source = as_path(stack) if stack else None
+    return points.detect_points(
+        chosen, tables, source, Path(output), chosen.settings.of(settings), reading, feedback or Feedback()
+    )
+
+
 def detect_arrays(
     method: str, dates: Sequence[Any], values: Mapping[str, Any], qa: Any = None, **settings: Any
 ) -> ArrayDetection:
     """Run a detector on arrays that have the dates on their first axis and the pixels on any others.
 
-    `values` maps band names to reflectance, × 10,000 or from 0 to 1, with NaN where it is missing.
+    `values` maps band names to reflectance or an index, × 10,000 or from 0 to 1, with NaN where it is missing.
     `qa` holds CFmask classes; without it every observation counts as clear. The dates need not be in order.
     """
     chosen = method_named(method)

@@ -1,6 +1,7 @@
 """The errors whose text is meant for the user."""
 
 import sys
+from collections.abc import Sequence
 
 _HOW_TO_INSTALL = {
     "win32": "run OSGeo4W Setup and add python3-{0}, or run 'python -m pip install {0}' in the OSGeo4W Shell",
@@ -40,3 +41,8 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError):
         return f"{error}. Check the path, its permissions and the free space."
     return f"Standwatch failed unexpectedly ({type(error).__name__}: {error}). Please report this."
+
+
+def some_of(names: Sequence[str], most: int, separator: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    return separator.join(names[:most]) + (f"{separator}and {len(names) - most:,} more" if len(names) > most else "")

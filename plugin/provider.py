@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.processing.buildstack import BuildStack
+from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
 from .worker_link import run_in_worker
@@ -29,7 +30,7 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (SampleScene, BuildStack, Sccd):
+        for algorithm in (SampleScene, BuildStack, Sccd, Points):
             self.addAlgorithm(algorithm(run_in_worker))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

@@ -16,7 +16,7 @@ PACKAGES = {
     "processing": {"qgis"},
     "engine": {"numpy", "osgeo"},
     "imagery": {"numpy", "osgeo"},
-    "products": {"numpy", "osgeo"},
+    "products": {"numpy", "osgeo", "matplotlib"},
     "detectors": {"numpy", "numba", "llvmlite"},
 }
 

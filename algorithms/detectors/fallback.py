@@ -34,7 +34,8 @@ def fallback_curve(
         return None
     bands, qa = optical(observations.bands), observations.qa[:, pixel]
     values = observations.values[:, : len(bands), pixel]
-    in_range = (values > settings.min_reflectance) & (values < settings.max_reflectance)
+    lowest, highest = settings.valid_range(bands)
+    in_range = (values > lowest) & (values < highest)
     snowy = outcome is Outcome.PERSISTENT_SNOW or (outcome is Outcome.NEVER_OBSERVED and (qa == Qa.SNOW).any())
     if snowy:
         chosen = np.isin(qa, (Qa.CLEAR, Qa.WATER, Qa.SNOW))

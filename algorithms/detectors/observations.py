@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,6 +11,14 @@ import numpy as np
 OPTICAL_BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 THERMAL_BAND = "thermal"
 BANDS = (*OPTICAL_BANDS, THERMAL_BAND)
+
+# Data has reflectance or indices, never both. An index is stored × 10,000, like reflectance.
+NORMALISED_INDICES = ("ndvi", "nbr", "nbr2", "ndmi", "ndfi", "kndvi")  # from −1 to 1
+FALLING_INDICES = (*NORMALISED_INDICES, "evi", "evi2", "savi", "msavi", "tcg", "tcw", "index")  # as canopy is lost
+RISING_INDICES = ("msi", "crswir", "bsi", "tcb", "rising_index")
+INDICES = (*FALLING_INDICES, *RISING_INDICES)
+KNOWN_BANDS = (*OPTICAL_BANDS, *INDICES, THERMAL_BAND)
+MOST_MODELLED = 8  # bands
 
 REFLECTANCE_SCALE = 10_000
 TEMPERATURE_SCALE = 100  # of degrees Celsius
@@ -33,9 +42,10 @@ class Observations:
     """The series of many pixels. A day may occur more than once."""
 
     days: np.ndarray  # int32 ordinal days, ascending
-    bands: tuple[str, ...]  # in the order of BANDS
+    bands: tuple[str, ...]  # in the order of KNOWN_BANDS
     values: np.ndarray  # int16 (date, band, pixel); MISSING where there is none
     qa: np.ndarray  # uint8 (date, pixel)
+    sensors: tuple[str, ...] = ()  # of each date, where known
 
     @property
     def pixels(self) -> int:
@@ -45,6 +55,12 @@ class Observations:
 def optical(bands: tuple[str, ...]) -> tuple[str, ...]:
     """The bands that are modelled. The thermal band only screens observations."""
     return tuple(band for band in bands if band != THERMAL_BAND)
+
+
+def usable_bands(names: Collection[str]) -> tuple[str, ...]:
+    """Of the bands that data offers, those to keep, in order: its reflectance, or else its indices."""
+    modelled = [band for band in OPTICAL_BANDS if band in names] or [band for band in INDICES if band in names]
+    return (*modelled[:MOST_MODELLED], *([THERMAL_BAND] if modelled and THERMAL_BAND in names else []))
 
 
 def as_stored(values: np.ndarray) -> np.ndarray:

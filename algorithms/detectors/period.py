@@ -12,13 +12,25 @@ _WHOLE_YEAR = ("01-01", "12-31")
 
 
 @dataclass(frozen=True)
-class PeriodSettings(Settings):
+class DateRangeSettings(Settings):
     start_date: date | None = setting(
         Kind.DATE, None, "First date", "Earlier images are left out. Empty: from the first image.", advanced=False
     )
     end_date: date | None = setting(
         Kind.DATE, None, "Last date", "Later images are left out. Empty: to the last image.", advanced=False
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start_date and self.end_date and self.start_date > self.end_date:
+            raise StandwatchError(f"start_date {self.start_date} is after end_date {self.end_date}: swap them.")
+
+    def includes(self, day: date) -> bool:
+        return (self.start_date or date.min) <= day <= (self.end_date or date.max)
+
+
+@dataclass(frozen=True)
+class PeriodSettings(DateRangeSettings):
     season_start: str = setting(
         Kind.MONTH_DAY, _WHOLE_YEAR[0], "Season start", "First day used in each year.", unit="MM-DD", advanced=False
     )
@@ -31,13 +43,8 @@ class PeriodSettings(Settings):
         advanced=False,
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.start_date and self.end_date and self.start_date > self.end_date:
-            raise StandwatchError(f"start_date {self.start_date} is after end_date {self.end_date}: swap them.")
-
     def includes(self, day: date) -> bool:
-        if not (self.start_date or date.min) <= day <= (self.end_date or date.max):
+        if not super().includes(day):
             return False
         month_day = f"{day.month:02}-{day.day:02}"
         if self.season_start <= self.season_end:

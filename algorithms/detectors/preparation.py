@@ -40,8 +40,7 @@ class Batch(NamedTuple):
 def make_screen(bands: tuple[str, ...], settings: PreparationSettings) -> Screen:
     return Screen(
         len(optical(bands)),
-        settings.min_reflectance,
-        settings.max_reflectance,
+        *settings.valid_range(optical(bands)),
         bands.index(THERMAL_BAND) if THERMAL_BAND in bands else NO_BAND,
         round(settings.min_temperature * TEMPERATURE_SCALE),
         round(settings.max_temperature * TEMPERATURE_SCALE),

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import StandwatchError
-from .observations import REFLECTANCE_SCALE
+from .observations import MISSING, NORMALISED_INDICES, OPTICAL_BANDS, REFLECTANCE_SCALE
 from .period import PeriodSettings
 from .settings import Kind, setting
+
+LARGEST_STORED = 32767
 
 
 # fmt: off
@@ -51,3 +53,9 @@ class PreparationSettings(PeriodSettings):
         super().__post_init__()
         if self.min_temperature >= self.max_temperature:
             raise StandwatchError("min_temperature is not below max_temperature, so nothing would pass: swap them.")
+
+    def valid_range(self, bands: tuple[str, ...]) -> tuple[int, int]:
+        """Usable values of these modelled bands lie strictly between the two. An index may be negative."""
+        if bands[0] in OPTICAL_BANDS:
+            return self.min_reflectance, self.max_reflectance
+        return MISSING, REFLECTANCE_SCALE + 1 if set(bands) <= set(NORMALISED_INDICES) else LARGEST_STORED

@@ -25,6 +25,9 @@ class Kind(Enum):
     DATE = "a date such as 2019-05-31"
     MONTH_DAY = "a month and day such as 05-31"
     NAMES = "names separated by commas"
+    TEXT = "text"
+    SWITCH = "true or false"
+    CHOICE = "one of its choices"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Setting:
     unit: str = ""
     limits: tuple[float, float] | None = None  # inclusive
     advanced: bool = True
+    choices: tuple[str, ...] = ()
 
     def parse(self, name: str, given: Any) -> Any:
         """The value in its own type, from that type or from text."""
@@ -47,6 +51,8 @@ class Setting:
             raise StandwatchError(f"The setting {name} cannot be '{given}': give {self.kind.value}.") from None
         if self.limits and not self.limits[0] <= value <= self.limits[1]:
             raise StandwatchError(f"The setting {name} cannot be {given}: give a value from {self.range}.")
+        if self.choices and value not in self.choices:
+            raise StandwatchError(f"The setting {name} cannot be '{given}': give one of {self.range}.")
         return value
 
     @property
@@ -55,7 +61,7 @@ class Setting:
 
     @property
     def range(self) -> str:
-        return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
+        return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ", ".join(self.choices)
 
 
 def setting(kind: Kind, default: Any, label: str, help: str, **details: Any) -> Any:
@@ -120,10 +126,21 @@ def _names(given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(word).lower() for word in words if word))
 
 
+def _text(given: Any) -> str:
+    return ",".join(map(str, given)) if isinstance(given, (list, tuple)) else str(given).strip()
+
+
+def _switch(given: Any) -> bool:
+    return {"true": True, "1": True, "false": False, "0": False}[str(given).strip().lower()]
+
+
 _PARSERS: dict[Kind, Any] = {
     Kind.WHOLE: _whole,
     Kind.NUMBER: _number,
     Kind.DATE: _date,
     Kind.MONTH_DAY: _month_day,
     Kind.NAMES: _names,
+    Kind.TEXT: _text,
+    Kind.SWITCH: _switch,
+    Kind.CHOICE: lambda given: _text(given).lower(),
 }

@@ -10,16 +10,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..detectors.findings import Findings, Outcome
-from ..detectors.observations import BANDS, REFLECTANCE_SCALE, THERMAL_BAND, Observations, Qa, as_stored, optical
+from ..detectors.observations import (
+    KNOWN_BANDS,
+    REFLECTANCE_SCALE,
+    THERMAL_BAND,
+    Observations,
+    Qa,
+    as_stored,
+    optical,
+    usable_bands,
+)
 from ..detectors.sccd.settings import SccdSettings
 from ..errors import StandwatchError
+from ..imagery.judging import is_unscaled
 from .methods import Method
 
 if TYPE_CHECKING:
     from ..detectors.fallback import Curve
 
 ORDINAL_RANGE = (date(1950, 1, 1).toordinal(), date(2200, 1, 1).toordinal())
-UNSCALED_LIMIT = 2  # reflectance that is mostly under this is on the scale of 0 to 1
 
 
 @dataclass(frozen=True)
@@ -76,9 +85,9 @@ def detect_arrays(
 ) -> ArrayDetection:
     days = _ordinal_days(dates)
     given = {name.lower(): np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in bands.items()}
-    names = tuple(name for name in BANDS if name in given)
-    if len(names) != len(given) or not optical(names):
-        raise StandwatchError(f"The bands {', '.join(given)} are not all known: name them {', '.join(BANDS)}.")
+    names = usable_bands(given)
+    if not names or not set(given) <= set(KNOWN_BANDS):
+        raise StandwatchError(f"The bands {', '.join(given)} are not all known: name them {', '.join(KNOWN_BANDS)}.")
     shape = given[names[0]].shape
     classes = np.zeros(shape) if qa is None else np.asarray(qa)
     if shape[:1] != days.shape or any(array.shape != shape for array in (classes, *given.values())):
@@ -86,25 +95,29 @@ def detect_arrays(
     if np.any((classes > Qa.CLOUD.value) & (classes != Qa.FILL.value)):
         raise StandwatchError("The QA is not in CFmask classes: use 0 clear, 1 water, 2 shadow, 3 snow, 4 cloud, 255.")
 
-    kept = [row for row in np.argsort(days, kind="stable") if settings.includes(date.fromordinal(days[row]))]
+    kept = np.argsort(days, kind="stable")
     pixels = int(np.prod(shape[1:]))
-    factor = _reflectance_factor([given[name] for name in optical(names)])
+    factor = REFLECTANCE_SCALE if is_unscaled(np.array([given[name] for name in optical(names)])) else 1
     stored = [as_stored(given[name][kept] * (1 if name == THERMAL_BAND else factor)) for name in names]
     values = np.stack(stored, axis=1).reshape(len(kept), len(names), pixels)
     classes = np.where(classes >= 0, classes, Qa.FILL.value).astype(np.uint8)[kept].reshape(len(kept), pixels)
-    observations = Observations(days[kept], names, values, classes)
+    return detect_observations(method, Observations(days[kept], names, values, classes), settings, shape[1:])
 
+
+def detect_observations(
+    method: Method, observations: Observations, settings: SccdSettings, shape: tuple[int, ...] | None = None
+) -> ArrayDetection:
+    """`shape` is that of the pixels, if they are not one row."""
+    kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
+    observations = Observations(
+        observations.days[kept], observations.bands, observations.values[kept], observations.qa[kept]
+    )
     most_breaks = len(kept) // settings.initial_observations + 2  # each needs an initial window of its own
-    detector = method.detector()(settings, names, pixels, most_breaks)
+    detector = method.detector()(settings, observations.bands, observations.pixels, most_breaks)
     detector.advance(observations)
-    return ArrayDetection(detector.findings(), shape[1:], observations, settings)
-
-
-def _reflectance_factor(bands: Sequence[np.ndarray]) -> int:
-    """Judged on all bands together, and by the majority, so that a dark band or a stray value cannot mislead."""
-    positive = sum(np.count_nonzero(band > 0) for band in bands)
-    scaled = sum(np.count_nonzero(band > UNSCALED_LIMIT) for band in bands)
-    return 1 if 2 * scaled > positive else REFLECTANCE_SCALE
+    return ArrayDetection(
+        detector.findings(), (observations.pixels,) if shape is None else shape, observations, settings
+    )
 
 
 def _ordinal_days(dates: Sequence[Any]) -> np.ndarray:

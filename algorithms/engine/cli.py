@@ -12,6 +12,7 @@ from ... import __version__
 from ..detectors.settings import Kind, Settings
 from ..errors import Cancelled, explain
 from ..imagery.sample.settings import SampleSettings
+from ..imagery.settings import StackSettings, TableSettings
 from .feedback import Feedback
 from .methods import METHODS, Resources
 
@@ -56,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     """Each command's options are the arguments of the `api` function named by `job`."""
-    parser = _Parser(prog="standwatch", description="Map forest disturbance from Landsat time series.")
+    parser = _Parser(prog="standwatch", description="Map forest disturbance from Landsat and Sentinel-2.")
     parser.add_argument("--version", action="version", version=f"standwatch {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -64,23 +65,39 @@ def _parser() -> argparse.ArgumentParser:
     sample.add_argument("folder", metavar="OUT_DIR", help="a new or empty folder")
     _add_settings(sample, SampleSettings)
 
-    stack = _command(commands, "stack", "Index a folder of scenes as a stack.", job="build_stack")
-    stack.add_argument("source", metavar="SOURCE", help="a folder of scenes")
-    stack.add_argument("output", metavar="STACK", help="the .vrt file to write")
+    stack = _command(commands, "stack", "Make a stack of downloaded or home-made images.", job="build_stack")
+    stack.add_argument("source", metavar="SOURCE", nargs="+", help="folders, rasters, archives or a CSV list of files")
+    stack.add_argument("output", metavar="STACK", help="a .vrt file to index the scenes, or a .tif to pack a copy")
     edges = ("WEST", "SOUTH", "EAST", "NORTH")
     stack.add_argument("--extent", nargs=4, type=float, metavar=edges, help="the area to keep")
-    stack.add_argument("--extent-crs", default="", metavar="CRS", help="such as EPSG:4326 (default: the scenes')")
+    stack.add_argument("--extent-crs", default="", metavar="CRS", help="such as EPSG:4326 (default: the stack's)")
+    stack.add_argument("--crs", default="", metavar="CRS", help="of the stack (default: that of most scenes)")
     stack.add_argument("--skip-damaged", action="store_true", help="leave out damaged scenes instead of stopping")
+    stack.add_argument("--dates", metavar="FILE", help="a list of dates, for a raster whose bands do not name theirs")
+    stack.add_argument("--clear-count", metavar="FILE.tif", help="also count each pixel's clear observations")
+    stack.add_argument("--chart", metavar="FILE.png", help="also chart the scenes by date and sensor")
+    stack.add_argument("--report", metavar="FILE.csv", help="also list each scene used or skipped")
+    _add_settings(stack, StackSettings)
 
     methods = _command(commands, "detect", "Map disturbances.").add_subparsers(required=True, metavar="METHOD")
     for method in METHODS.values():
         detect = _command(methods, method.name, f"Map disturbances with {method.title}.", job="detect")
         detect.set_defaults(method=method.name)
-        detect.add_argument("source", metavar="SOURCE", help="a stack, or a folder of scenes")
+        detect.add_argument("source", metavar="SOURCE", help="a stack, or anything that 'stack' reads")
         detect.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
         detect.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
         _add_settings(detect, Resources)
         _add_settings(detect, method.settings)
+
+    methods = _command(commands, "points", "List the breaks at points.").add_subparsers(required=True, metavar="METHOD")
+    for method in METHODS.values():
+        points = _command(methods, method.name, f"List the breaks that {method.title} finds.", job="detect_points")
+        points.set_defaults(method=method.name)
+        points.add_argument("table", metavar="TABLE", nargs="+", help="pixel series or, with --stack, points")
+        points.add_argument("output", metavar="OUT.csv", help="a .csv or .gpkg file for the breaks")
+        points.add_argument("--stack", metavar="SOURCE", help="sample this stack at the points in TABLE")
+        _add_settings(points, method.settings)
+        _add_settings(points, TableSettings)
     return parser
 
 
@@ -92,6 +109,9 @@ def _command(commands: Any, name: str, summary: str, **defaults: str) -> Any:
 
 def _add_settings(command: argparse.ArgumentParser, settings: type[Settings]) -> None:
     for name, declared in settings.declared().items():
-        default = "" if declared.default in (None, ()) else f" Default: {declared.default}."
-        text = f"{declared.caption}. {declared.help}{default}".replace("%", "%%")
-        command.add_argument("--" + name.replace("_", "-"), metavar=_METAVARS.get(declared.kind, "TEXT"), help=text)
+        switch = declared.kind is Kind.SWITCH
+        default = "" if switch or declared.default in (None, (), "") else f" Default: {declared.default}."
+        choices = f" One of {declared.range}." if declared.choices else ""
+        text = f"{declared.caption}. {declared.help}{choices}{default}".replace("%", "%%")
+        form: Any = {"action": "store_true"} if switch else {"metavar": _METAVARS.get(declared.kind, "TEXT")}
+        command.add_argument("--" + name.replace("_", "-"), help=text, **form)

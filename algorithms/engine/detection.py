@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
-from osgeo import gdal
 
 from ... import __version__
 from ..detectors.findings import Findings, Outcome
@@ -23,6 +21,7 @@ from ..imagery.mask import Mask, prepare_mask
 from ..imagery.stack import Stack
 from ..products.events import Contents, EventRaster
 from ..products.findings_store import FindingsStore
+from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
 from ..products.writing import write_rasters
@@ -59,19 +58,19 @@ def detect(
     started = time.monotonic()
     paths = _output_paths(method, outputs)
     stack = _within_period(load_source(source, feedback), method, settings)
-    inputs = {source.resolve(), *(path for member in stack.members for path in member.scene.files())}
+    inputs = {source.resolve(), *stack.files()}
     check_distinct(list(paths.values()), inputs | ({Path(mask).resolve()} if mask else set()))
     tested = settings.tested_bands(optical(stack.bands))
     detector = method.detector()
     pixel_bytes = reading.bytes_per_pixel(stack) + detector.bytes_per_pixel()
     plan = plan_tiles(stack.grid, stack.block, pixel_bytes, resources.thread_count, resources.memory)
 
-    with staged(feedback.staging) as staging, _small_gdal_cache():
+    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
         staged_paths = {raster: staging.path_for(path) for raster, path in paths.items()}
         scratch = staging.scratch(next(iter(paths.values())))
         chosen = prepare_mask(mask, stack.grid, scratch, feedback.check) if mask else None
         feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(tested)}.")
-        _load_kernel(detector, settings, stack.bands, feedback)
+        load_kernel(method, settings, stack.bands, feedback)
         store = FindingsStore(scratch)
 
         def work(tile: Window, report: Callable[[float], None]) -> None:
@@ -80,8 +79,9 @@ def detect(
         run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
         years = range(stack.dates[0].year, stack.dates[-1].year + 1)
         contents = Contents(years, optical(stack.bands), store.event_axes(), len(store.event_counts) - 1)
-        provenance = _provenance(method, settings, source, stack, mask)
-        write_rasters(staged_paths, store, stack.grid, contents, provenance, feedback.stage(TILES_SHARE, 1))
+        about = {**provenance(method, settings, source), "STANDWATCH_SCENES": stack.describe()}
+        about.update({"STANDWATCH_MASK": mask} if mask else {})
+        write_rasters(staged_paths, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
         feedback.check()
     feedback.progress(1)
     log_outcomes(store, feedback)
@@ -111,18 +111,8 @@ def _within_period(stack: Stack, method: Method, settings: SccdSettings) -> Stac
     return chosen
 
 
-@contextmanager
-def _small_gdal_cache() -> Iterator[None]:
-    """GDAL's default is a share of the computer's memory, which would escape the budget."""
-    before = gdal.GetCacheMax()
-    gdal.SetCacheMax(GDAL_CACHE)
-    try:
-        yield
-    finally:
-        gdal.SetCacheMax(before)
-
-
-def _load_kernel(detector: Any, settings: SccdSettings, bands: tuple[str, ...], feedback: Feedback) -> None:
+def load_kernel(method: Method, settings: SccdSettings, bands: tuple[str, ...], feedback: Feedback) -> None:
+    detector = method.detector()
     if not detector.is_compiled():
         feedback.info("Loading the detector. The first run after installing compiles it, which takes up to a minute.")
         nothing = Observations(np.zeros(0, np.int32), bands, np.zeros((0, len(bands), 0)), np.zeros((0, 0)))
@@ -148,12 +138,10 @@ def _detect_tile(
     return run.findings()
 
 
-def _provenance(method: Method, settings: SccdSettings, source: Path, stack: Stack, mask: str | None) -> dict[str, str]:
+def provenance(method: Method, settings: SccdSettings, source: Path) -> dict[str, str]:
     return {
         "STANDWATCH_VERSION": __version__,
         "STANDWATCH_METHOD": method.name,
         "STANDWATCH_SETTINGS": json.dumps(settings.as_json()),
         "STANDWATCH_INPUT": str(source.resolve()),
-        "STANDWATCH_SCENES": stack.describe(),
-        **({"STANDWATCH_MASK": mask} if mask else {}),
     }

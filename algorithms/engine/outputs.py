@@ -32,3 +32,9 @@ def check_distinct(outputs: list[Path], inputs: set[Path]) -> None:
             raise StandwatchError(
                 f"{path} would replace an input of this run, or its style. Choose another name for the output."
             )
+
+
+def check_not_input(outputs: list[Path], inputs: set[Path]) -> None:
+    for output in filter(Path.exists, outputs):
+        if any(path.exists() and output.samefile(path) for path in inputs):
+            raise StandwatchError(f"{output} would replace an input of this run. Choose another name for the output.")

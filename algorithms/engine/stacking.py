@@ -2,46 +2,78 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import StandwatchError
-from ..imagery.indexing import index_folder
-from ..imagery.picture import write_stack
-from ..imagery.placement import Extent
+from ..imagery.indexing import Request, index
+from ..imagery.linking import write_linked
+from ..imagery.packing import check_packable, write_packed
 from ..imagery.sample.settings import SampleSettings
 from ..imagery.sample.writer import write_scenes, write_truth
-from ..imagery.stack import Stack, open_stack
+from ..imagery.stack import Stack, is_stack, open_stack
+from ..products.chart import CHARTS, write_chart
 from ..products.staging import staged
+from .copying import copy_pixels
 from .feedback import Feedback
-from .outputs import GEOTIFF, output_path
+from .outputs import GEOTIFF, check_distinct, check_not_input, output_path
+from .scene_report import log_scenes, log_summary, write_report
 
-INDEXING_SHARE = 0.8
+PICTURE_SHARE = 0.1
 
 
-def build_stack(source: Path, output: Path, extent: Extent | None, skip_damaged: bool, feedback: Feedback) -> Path:
-    output = output_path(output, (".vrt",))
+class Extras(NamedTuple):
+    """The optional outputs of building a stack."""
+
+    clear_count: Path | None = None
+    chart: Path | None = None
+    report: Path | None = None
+
+
+def build_stack(request: Request, output: Path, extras: Extras, feedback: Feedback) -> Path:
+    output = output_path(output, (".vrt", *GEOTIFF))
+    extras = Extras(*(path and output_path(path, kind) for path, kind in zip(extras, (GEOTIFF, CHARTS, (".csv",)))))
+    packed = output.suffix.lower() in GEOTIFF
+    indexing_share = 0.1 if packed or extras.clear_count else 1 - PICTURE_SHARE
     with staged(feedback.staging) as staging:
         path = staging.path_for(output)
-        stack = _indexed(source, extent, skip_damaged, feedback, INDEXING_SHARE)
-        write_stack(stack, path, output.parent, feedback.stage(INDEXING_SHARE, 1))
+        indexed = index(request, feedback.stage(0, indexing_share))
+        stack = indexed.stack
+        _check_names(request, stack, output, extras)
+        log_scenes(stack, feedback)
+        log_summary(indexed, feedback)
+        if extras.report:
+            write_report(staging.path_for(extras.report), indexed)
+        if extras.chart:
+            passes = [(pieces[0].scene.day, pieces[0].scene.sensor) for pieces in stack.passes]
+            write_chart(staging.path_for(extras.chart), passes, stack.describe())
+        cube = staging.scratch(output) / "observations.tif" if packed else None
+        if cube:
+            check_packable(stack)
+        if cube or extras.clear_count:
+            counts = extras.clear_count and staging.path_for(extras.clear_count)
+            copy_pixels(stack, cube, counts, feedback.stage(indexing_share, 1 - PICTURE_SHARE))
+        if cube:
+            write_packed(stack, cube, path, feedback.stage(1 - PICTURE_SHARE, 1))
+        else:
+            write_linked(stack, path, output.parent, feedback.stage(1 - PICTURE_SHARE, 1))
         feedback.check()
     return output
 
 
+def _check_names(request: Request, stack: Stack, output: Path, extras: Extras) -> None:
+    """The stack may take the name of a stack that it is made from, but of nothing that holds pixels or dates."""
+    check_distinct([output, *filter(None, [extras.clear_count])], set())
+    inputs = {*stack.files(), *(path for path in request.sources if not is_stack(path)), *filter(None, [request.dates])}
+    check_not_input([output, *filter(None, extras)], inputs)
+
+
 def load_source(source: Path, feedback: Feedback) -> Stack:
-    """A stack, or a folder of scenes."""
-    if not source.exists():
-        raise StandwatchError(f"{source} does not exist. Give a stack, or a folder of scenes.")
-    return _indexed(source, None, False, feedback, 0) if source.is_dir() else open_stack(source)
-
-
-def _indexed(folder: Path, extent: Extent | None, skip_damaged: bool, feedback: Feedback, share: float) -> Stack:
-    indexed = index_folder(folder, extent, skip_damaged, feedback.stage(0, share))
-    for skipped in indexed.skipped:
-        feedback.warn(f"Skipped {skipped.name}: {skipped.reason}.")
-    sensors = Counter(member.scene.sensor for member in indexed.stack.members)
-    feedback.info(f"Found {indexed.stack.describe()} ({', '.join(f'{n} {name}' for name, n in sensors.items())}).")
+    """A stack, or anything of which one can be built without options."""
+    if is_stack(source):
+        return open_stack(source)
+    indexed = index(Request((source,)), feedback.stage(0, 0))
+    log_summary(indexed, feedback)
     return indexed.stack
 
 

@@ -26,8 +26,13 @@ class Plan:
     threads: int
 
 
-def plan_tiles(grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads: int, memory_mib: int) -> Plan:
-    """Tiles follow the files' blocks where the budget allows, so that each block is decoded once."""
+def plan_tiles(
+    grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads: int, memory_mib: int, step: int = 1
+) -> Plan:
+    """Tiles follow the files' blocks where the budget allows, so that each block is decoded once.
+
+    Their edges lie on multiples of `step`.
+    """
     available = memory_mib * MIB - BASE_MEMORY
     threads = min(threads, available // (THREAD_MEMORY + SMALLEST_TILE * bytes_per_pixel))
     if threads < 1:
@@ -48,6 +53,12 @@ def plan_tiles(grid: Grid, block: tuple[int, int], bytes_per_pixel: int, threads
         height = rounded_up if round_up else height - height % block_height
     else:  # equal parts of a block
         height = max(rows for rows in range(1, height + 1) if block_height % rows == 0 or rows * 2 <= height)
+    if height < step:
+        width, height = max(width * height // step, 1), step
+    width, height = (
+        side if side >= whole else max(side - side % step, step)
+        for side, whole in ((width, grid.width), (height, grid.height))
+    )
     tiles = list(grid.window.tiles(width, height))
     return Plan(tiles, min(threads, len(tiles)))
 

@@ -1,23 +1,46 @@
-"""Turn a folder tree into a stack. No pixels are read."""
+"""Turn folders and files into a stack. No pixels are copied."""
 
 from __future__ import annotations
 
-import os
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Callable
+from typing import Callable, TypeVar
 
-from ..errors import StandwatchError
-from ..products.gdalio import quiet_gdal
-from .files import READ_OPTIONS, inspect
-from .formats import FORMATS
-from .placement import Extent, common_grid, footprint
+from ..detectors.observations import optical
+from ..errors import Cancelled, StandwatchError, some_of
+from ..products.gdalio import BLOCK, quiet_gdal
+from .calibration import calibrate
+from .files import READ_OPTIONS
+from .formats import FORMATS, cfmask
+from .formats.encoding import LEVEL_1
+from .gridding import Extent, choose_grid
+from .homemade.search import Search
+from .inspection import Inspector
+from .listing import list_files
 from .scene import DamagedScene, Scene, Skipped
-from .stack import Member, Stack
+from .selection import newest_copies, whole_scenes, with_same_bands
+from .settings import StackSettings
+from .stack import Member, Stack, is_stack, open_stack
 
+MOST_SCENES = 50_000
 MOST_NAMED = 5  # problems spelt out in one message
+
+Kept = TypeVar("Kept", Scene, Member)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a stack is to be made of, and how."""
+
+    sources: tuple[Path, ...]  # folders, files and stacks
+    settings: StackSettings = field(default_factory=StackSettings)
+    extent: Extent | None = None
+    crs: str = ""
+    skip_damaged: bool = False
+    dates: Path | None = None  # a list of the dates of a raster's bands
+    titles: Mapping[Path, str] = field(default_factory=dict)  # layer names, which may tell what a file's does not
 
 
 @dataclass(frozen=True)
@@ -26,79 +49,160 @@ class Indexed:
     skipped: list[Skipped]
 
 
-def index_folder(folder: Path, extent: Extent | None, skip_damaged: bool, progress: Callable[[float], None]) -> Indexed:
-    if not folder.is_dir():
-        raise StandwatchError(f"{folder} is not a folder. Choose the folder that holds the downloaded scenes.")
-    skipped: list[Skipped] = []
-    files = _files_under(folder.resolve(), skipped, progress)
-    found = [item for product in FORMATS for item in product.find(files)]
-    scenes, copies = _newest_copies([item for item in found if isinstance(item, Scene)])
-    skipped += [item for item in found if isinstance(item, Skipped)] + copies
-
-    members, blocks = [], Counter[tuple[int, int]]()
+def index(request: Request, progress: Callable[[float], None]) -> Indexed:
+    if not request.sources:
+        raise StandwatchError("No images were given. Choose the folder that holds the scenes, or raster layers.")
     with quiet_gdal(**READ_OPTIONS):
-        for done, scene in enumerate(scenes):
-            progress(done / len(scenes))
-            try:
-                grid, block = inspect(scene)
-            except DamagedScene as error:
-                skipped.append(Skipped(scene.name, error.cause, damaged=True))
-            else:
-                members.append(Member(scene, grid))
-                blocks[block] += 1
-    damaged = [item.reason for item in skipped if item.damaged]
-    if damaged and not skip_damaged:
-        raise StandwatchError(
-            f"{_some(damaged)}. Download or restore what is named, remove it, or leave it out with the option "
-            "'Skip damaged scenes' (--skip-damaged)."
+        return _Indexer(request, progress).run()
+
+
+class _Indexer:
+    def __init__(self, request: Request, progress: Callable[[float], None]) -> None:
+        self._request, self._settings, self._progress = request, request.settings, progress
+        self._inspector, self._share = Inspector(), 0.0
+        self._skipped: list[Skipped] = []
+
+    def run(self) -> Indexed:
+        request = self._request
+        stacks = {source: open_stack(source) for source in request.sources if is_stack(source)}
+        files = self._list([source for source in request.sources if source not in stacks])
+        scenes = self._find(files)
+        members = self._calibrated(self._kept(self._inspected(self._kept(map(self._in_range, scenes)))))
+        for stack in stacks.values():
+            members += [one for one in stack.members if self._kept([self._in_range(one.scene)])]
+        if members:
+            members = self._kept(newest_copies(self._kept(with_same_bands(members))))
+        self._stop_at_damage(members)
+        if not members:
+            raise self._nothing_found(len(files))
+
+        only = next(iter(stacks.values())) if len(stacks) == len(request.sources) == 1 else None
+        grids = [only.grid] if only else [member.grid for member in members]
+        grid, left_out = choose_grid(grids, request.extent, request.crs, self._settings.pixel_size)
+        members = self._kept(
+            Skipped(one.scene.name, left_out[one.grid]) if one.grid in left_out else one for one in members
         )
-    if not members:
-        raise _nothing_found(folder, len(files), skipped)
+        members.sort(key=lambda member: (member.scene.day, member.scene.name))
+        buffer = self._settings.cloud_buffer or max((stack.cloud_buffer for stack in stacks.values()), default=0)
+        return Indexed(
+            Stack(grid, tuple(members), only.block if only else self._usual_block(members), buffer), self._skipped
+        )
 
-    grid = common_grid([member.grid for member in members], extent)
-    inside = {own for own in {member.grid for member in members} if footprint(own, grid).overlap(grid.window)}
-    skipped += [Skipped(one.scene.name, "it lies outside the extent") for one in members if one.grid not in inside]
-    if not inside:
-        raise StandwatchError("The extent falls between the scenes. Choose one that they cover, or leave it empty.")
-    kept = tuple(member for member in members if member.grid in inside)
-    return Indexed(Stack(grid, kept, blocks.most_common(1)[0][0]), skipped)
+    def _check(self) -> None:
+        self._progress(self._share)
 
+    def _kept(self, items: Iterable[Kept | Skipped]) -> list[Kept]:
+        """Those that are not skipped. The others are recorded."""
+        kept = []
+        for item in items:
+            if isinstance(item, Skipped):
+                self._skipped.append(item)
+            else:
+                kept.append(item)
+        return kept
 
-def _files_under(folder: Path, skipped: list[Skipped], progress: Callable[[float], None]) -> list[Path]:
-    """Linked folders are followed, each once. Hidden ones are not; unreadable ones join `skipped`."""
+    def _list(self, sources: Sequence[Path]) -> dict[Path, Path]:
+        """Each file, with the source it was found in."""
+        files: dict[Path, Path] = {}
+        for source in sources:
+            source = source.resolve() if source.is_dir() else source
+            found, skipped = list_files(source, self._check)
+            files.update(dict.fromkeys(found, source))
+            self._skipped += skipped
+        return files
 
-    def unreadable(error: OSError) -> None:
-        skipped.append(Skipped(error.filename, f"the folder cannot be read ({error.strerror}); check its permissions"))
+    def _find(self, files: dict[Path, Path]) -> list[Scene]:
+        # A band order overrides what the name of a file with many bands would imply.
+        formats = [product for product in FORMATS if product is not cfmask or not self._settings.band_order]
+        rest, found = list(files), []
+        for product in formats:
+            claimed = set(filter(product.claims, rest))
+            found += product.find([path for path in rest if path in claimed])
+            rest = [path for path in rest if path not in claimed]
+            self._check()
+        products = [item for item in found if isinstance(item, Scene) and optical(tuple(item.bands))]
+        self._refuse_too_many(len(products))
+        level_1 = [item for item in found if isinstance(item, Skipped) and item.reason == LEVEL_1]
+        if not products and not level_1:  # files named after a product may hold something made from it
+            rest = list(files)
+        search = Search(self._settings, self._request.dates, self._request.titles, self._inspector, self._check)
+        homemade = search.find({path: files[path] for path in rest}, beside_products=bool(products))
+        if not products and any(isinstance(item, Scene) for item in homemade):
+            found = list(level_1)
+        scenes = [*self._kept(whole_scenes(self._kept(found))), *self._kept(homemade)]
+        self._refuse_too_many(len(scenes))
+        return scenes
 
-    files, seen = [], set()
-    for parent, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
-        progress(0)
-        real = Path(parent).resolve()
-        folders[:] = [] if real in seen else sorted(name for name in folders if not name.startswith("."))
-        files += [] if real in seen else [Path(parent, name) for name in sorted(names)]
-        seen.add(real)
-    return files
+    def _refuse_too_many(self, count: int) -> None:
+        if count > MOST_SCENES:
+            raise StandwatchError(
+                f"There are {count:,} scenes, and a stack holds at most {MOST_SCENES:,}. Make a stack for each tile."
+            )
 
+    def _in_range(self, scene: Scene) -> Scene | Skipped:
+        return scene if self._settings.includes(scene.day) else Skipped(scene.name, f"{scene.day} is outside the dates")
 
-def _newest_copies(scenes: Sequence[Scene]) -> tuple[list[Scene], list[Skipped]]:
-    """Each acquisition once, in date order. A copy with a later name is newer, and Collection 2 is newest."""
-    newest: dict[tuple, Scene] = {}
-    skipped = []
-    for scene in sorted(scenes, key=lambda scene: ("_" in scene.name, scene.name), reverse=True):
-        kept = newest.setdefault((scene.sensor, scene.place, scene.day), scene)
-        if kept is not scene:
-            skipped.append(Skipped(scene.name, f"{kept.name} is the same acquisition"))
-    return sorted(newest.values(), key=lambda scene: (scene.day, scene.name)), skipped
+    def _inspected(self, scenes: Sequence[Scene]) -> Iterator[Member | Skipped]:
+        for done, scene in enumerate(scenes):
+            self._share = done / len(scenes)
+            self._check()
+            try:
+                yield self._inspector.member(scene)
+            except DamagedScene as error:
+                yield Skipped(scene.name, error.cause, damaged=True)
+
+    def _calibrated(self, members: Sequence[Member]) -> list[Member]:
+        """Beside products, home-made files that stay in doubt are strays, and no reason to stop."""
+
+        def settled(some: Sequence[Member]) -> list[Member]:
+            scenes = calibrate([member.scene for member in some], self._inspector, self._settings, self._check)
+            return [replace(member, scene=scene) for member, scene in zip(some, scenes)]
+
+        products = settled([member for member in members if not member.scene.provenance.homemade])
+        homemade = [member for member in members if member.scene.provenance.homemade]
+        if homemade:
+            chosen = self._kept(with_same_bands([*products, *homemade]))
+            products = [member for member in chosen if not member.scene.provenance.homemade]
+            homemade = [member for member in chosen if member.scene.provenance.homemade]
+        try:
+            return products + settled(homemade)
+        except StandwatchError as error:
+            if not products or isinstance(error, Cancelled):
+                raise
+            self._skipped += [Skipped(member.scene.name, str(error).rstrip(".")) for member in homemade]
+            return products
+
+    def _stop_at_damage(self, members: Sequence[Member]) -> None:
+        """A damaged copy of a scene that is also there whole does no harm."""
+        whole = {member.scene.name.upper() for member in members}
+        damaged = dict.fromkeys(
+            item.reason for item in self._skipped if item.damaged and item.name.upper() not in whole
+        )
+        if damaged and not self._request.skip_damaged:
+            raise StandwatchError(
+                f"{_some(list(damaged))}. Download or restore what is named, remove it, or leave it out with the "
+                "option 'Skip damaged scenes' (--skip-damaged)."
+            )
+
+    def _usual_block(self, members: Sequence[Member]) -> tuple[int, int]:
+        paths = (layer.path for member in members for layer in member.scene.bands.values() if layer.grid is None)
+        blocks = Counter(map(self._inspector.block_of, paths))
+        return blocks.most_common(1)[0][0] or (BLOCK, BLOCK)
+
+    def _nothing_found(self, files: int) -> StandwatchError:
+        first, *others = self._request.sources
+        where = f"{first}{f' and {len(others)} more' if others else ''}"
+        if self._skipped:
+            return StandwatchError(
+                f"No usable scenes in {where}. {_some([f'{s.name}: {s.reason}' for s in self._skipped])}."
+            )
+        cause = f"none of its {files} files is a raster" if files else "it is empty"
+        known = ", ".join(f"{product.EXAMPLE} ({product.NAME})" for product in FORMATS)
+        return StandwatchError(
+            f"No scenes in {where}: {cause}. Choose a folder that holds rasters with a date in their names, or "
+            f"files such as {known}."
+        )
 
 
 def _some(problems: Sequence[str]) -> str:
-    more = f"; and {len(problems) - MOST_NAMED} more" if len(problems) > MOST_NAMED else ""
-    return "; ".join(problems[:MOST_NAMED]) + more
-
-
-def _nothing_found(folder: Path, files: int, skipped: Sequence[Skipped]) -> StandwatchError:
-    if skipped:
-        return StandwatchError(f"No usable scenes in {folder}. {_some([f'{s.name}: {s.reason}' for s in skipped])}.")
-    cause = f"none of its {files} files is named like one" if files else "it is empty"
-    known = " or ".join(f"{product.EXAMPLE} ({product.NAME})" for product in FORMATS)
-    return StandwatchError(f"No scenes in {folder}: {cause}. Choose a folder that holds files such as {known}.")
+    return some_of(problems, MOST_NAMED, "; ")

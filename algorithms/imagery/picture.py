@@ -1,97 +1,125 @@
-"""Write a stack as a VRT: a false-colour picture of a clear recent scene, with the index in its metadata."""
+"""The picture by which a stack shows on the map: a clear recent scene of each footprint, in false colour."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Callable
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from typing import Any, Callable
 
 import numpy as np
-from osgeo import gdal
 
-from ..detectors.observations import MISSING, REFLECTANCE_SCALE, Qa
+from ..detectors.observations import MISSING, OPTICAL_BANDS, RISING_INDICES, Qa, optical
 from ..products import styles
-from ..products.gdalio import quiet_gdal
+from ..products.gdalio import BLOCK, new_geotiff, quiet_gdal, write_window
 from ..products.grid import Grid, Window
-from .files import READ_OPTIONS, open_file
+from .files import READ_OPTIONS, open_file, read_bands
 from .formats import QA_CODINGS
-from .placement import footprint, same_crs
-from .stack import DOMAIN, ITEM, Member, Stack, index_text, relative_path
+from .placement import fineness, footprint
+from .reading import common_values, read_tile
+from .scene import DamagedScene, Layer
+from .stack import Member, Stack
 
-# Reflectance × 10,000 shown as red, green and blue: forest is green, and cuts and burns are pink to brown.
-STRETCH = {"swir1": (0, 3500), "nir": (0, 4500), "red": (0, 2000)}
+# Shown as red, green and blue. In the first, forest is green, and cuts and burns are pink to brown.
+COMPOSITES = (("swir1", "nir", "red"), ("swir2", "nir", "red"), ("red", "nir", "green"), ("red", "green", "blue"))
+BRIGHTEST = {"blue": 2000, "green": 2000, "red": 2000, "nir": 4500, "swir1": 3500, "swir2": 2500}
+INDEX_RANGE = (5, 95)  # percentiles
 CANDIDATES = 16  # the most recent scenes of each footprint that are looked at
 GLANCE = 48  # pixels a side of that look
+RENDERED_AT_ONCE = 2048  # pixels a side of the scenes
 
 
-def write_stack(stack: Stack, path: Path, final_folder: Path, progress: Callable[[float], None]) -> None:
-    """Write `path` and its style, for use from `final_folder`."""
-    shown = _clearest(stack, progress)
-    root = Element("VRTDataset", rasterXSize=str(stack.grid.width), rasterYSize=str(stack.grid.height))
-    SubElement(root, "SRS").text = stack.grid.crs
-    SubElement(root, "GeoTransform").text = ", ".join(map(repr, map(float, stack.grid.transform)))
-    about = SubElement(root, "Metadata")
-    SubElement(about, "MDI", key="STANDWATCH_STACK").text = stack.describe()
-    SubElement(about, "MDI", key="STANDWATCH_PICTURE").text = ", ".join(member.scene.name for member in shown)
-    SubElement(SubElement(root, "Metadata", domain=DOMAIN), "MDI", key=ITEM).text = index_text(stack, final_folder)
-    for number, (name, colour) in enumerate(zip(STRETCH, ("Red", "Green", "Blue")), 1):
-        band = SubElement(root, "VRTRasterBand", dataType="Int16", band=str(number))
-        SubElement(band, "Description").text = name
-        SubElement(band, "NoDataValue").text = str(MISSING)
-        SubElement(band, "ColorInterp").text = colour
-        band.extend(_source(member, name, stack.grid, final_folder) for member in shown)
-    ElementTree(root).write(path, encoding="utf-8")
-    styles.write_style(path, styles.picture(list(STRETCH.values())))
+@dataclass(frozen=True)
+class Picture:
+    members: list[Member]  # the best comes last, on top
+    bands: tuple[str, ...]  # three, or one
+    style: styles.Style
+
+    def metadata(self, stack: Stack) -> dict[str, str]:
+        shown = ", ".join(member.scene.name for member in self.members)
+        return {"STANDWATCH_STACK": stack.describe(), "STANDWATCH_PICTURE": shown}
 
 
-def _clearest(stack: Stack, progress: Callable[[float], None]) -> list[Member]:
-    """For each path and row, the scene that shows most of the stack's ground; the best comes last, on top."""
+def choose_picture(stack: Stack, progress: Callable[[float], None]) -> Picture:
+    """For each path and row or tile, the scene that shows most of the stack's ground."""
+    modelled = optical(stack.bands)
+    bands = next((three for three in COMPOSITES if set(three) <= set(modelled)), modelled[:1])
     by_place: dict[str, list[Member]] = {}
     for member in stack.members:
-        if same_crs(member.grid.crs, stack.grid.crs):
-            by_place.setdefault(member.scene.place, []).append(member)
+        by_place.setdefault(member.scene.place, []).append(member)
     recent = [member for members in by_place.values() for member in members[-CANDIDATES:]]
-    best: dict[str, tuple[float, Member]] = {}
-    with quiet_gdal(**READ_OPTIONS):
+    best: dict[str, tuple[float, Member, np.ndarray]] = {}
+    with quiet_gdal(**READ_OPTIONS), np.errstate(over="ignore", invalid="ignore"):
         for done, member in enumerate(recent, 1):
-            area, place = _clear_area(member, stack.grid), member.scene.place
+            (area, values), place = _clear_part(member, bands[0], stack.grid), member.scene.place
             if place not in best or area >= best[place][0]:  # of equals, the latest
-                best[place] = area, member
+                best[place] = area, member, values
             progress(done / len(recent))
-    return [member for _, member in sorted(best.values(), key=lambda pair: pair[0])]
+    ranked = sorted(best.values(), key=lambda found: found[0])
+    return Picture([member for _, member, _ in ranked], bands, _style(bands, ranked[-1][2]))
 
 
-def _clear_area(member: Member, grid: Grid) -> float:
-    """Roughly, in the scene's pixels. A scene that cannot be read shows nothing; a detector will name it."""
-    window: Window | None = member.grid.window
-    if member.grid.transform[5] < 0:
-        window = footprint(grid, member.grid).overlap(member.grid.window)
-    if window is None:
-        return 0.0
-    dataset = open_file(member.scene.qa.path)
+def _style(bands: tuple[str, ...], sample: np.ndarray) -> styles.Style:
+    if len(bands) > 1:
+        return styles.picture([(0, BRIGHTEST[band]) for band in bands])
+    low, high = np.percentile(sample, INDEX_RANGE).round(-2) if len(sample) else (0, 10_000)
+    forest_is_low = bands[0] in (*RISING_INDICES, *OPTICAL_BANDS) and bands[0] != "nir"
+    return styles.gradient(styles.BARE_TO_FOREST[:: -1 if forest_is_low else 1], low - 100, high + 100)
+
+
+def _clear_part(member: Member, band: str, grid: Grid) -> tuple[float, np.ndarray]:
+    """Its area in the stack's pixels, roughly, and some of its values.
+
+    A scene that cannot be read shows nothing; a detector will name it.
+    """
+
+    def glance(layer: Layer) -> np.ndarray:
+        own = layer.grid or member.grid
+        window = (footprint(grid, own).overlap(own.window) if own.transform[5] < 0 else None) or own.window
+        return read_bands(open_file(layer.path), layer.path, [layer.index], window, (GLANCE, GLANCE))
+
+    scene, covered = member.scene, footprint(member.grid, grid).overlap(grid.window)
     try:
-        stored = dataset.GetRasterBand(member.scene.qa.index).ReadAsArray(
-            *window, min(window.width, GLANCE), min(window.height, GLANCE), resample_alg=gdal.GRIORA_NearestNeighbour
-        )
-    except RuntimeError:
-        return 0.0
-    return float(np.mean(QA_CODINGS[member.scene.qa_coding](stored) <= Qa.WATER.value)) * window.pixels
+        values = common_values(glance(scene.bands[band]), *scene.bands[band].decoding)
+        clear = values > MISSING
+        if scene.qa:
+            clear &= QA_CODINGS[scene.qa_coding](glance(scene.qa)) <= Qa.WATER.value
+    except DamagedScene:
+        return 0.0, np.zeros(0)
+    return float(clear.mean()) * (covered.pixels if covered else 0), values[clear]
 
 
-def _source(member: Member, band: str, grid: Grid, folder: Path) -> Element:
-    layer, own = member.scene.bands[band], member.grid
-    name = relative_path(layer.path, folder)
-    source = Element("ComplexSource")
-    SubElement(source, "SourceFilename", relativeToVRT="0" if Path(name).is_absolute() else "1").text = name
-    SubElement(source, "SourceBand").text = str(layer.index)
-    (west, south, east, north), (x, x_step, _, y, _, y_step) = own.bounds, grid.transform
-    placed = ((west - x) / x_step, (north - y) / y_step, (east - west) / x_step, (south - north) / y_step)
-    for tag, rectangle in (("SrcRect", own.window), ("DstRect", placed)):
-        SubElement(source, tag, dict(zip(("xOff", "yOff", "xSize", "ySize"), map(str, rectangle))))
-    SubElement(source, "ScaleOffset").text = str(layer.offset)
-    SubElement(source, "ScaleRatio").text = str(layer.scale)
-    # Clamped. With values passed on unchanged, GDAL would store the picture's statistics beside the user's scene.
-    SubElement(source, "LUT").text = f"0:0,{REFLECTANCE_SCALE}:{REFLECTANCE_SCALE}"
-    if layer.fill is not None:
-        SubElement(source, "NODATA").text = str(layer.fill)
-    return source
+def render(
+    picture: Picture, grid: Grid, path: Path, metadata: Mapping[str, str], progress: Callable[[float], None]
+) -> None:
+    """Write the picture's pixels as a GeoTIFF with overviews."""
+    layers = [_alone(member, picture.bands, grid) for member in picture.members]
+    finest = max(1.0, *(fineness(member.grid, grid) for member in picture.members))
+    side = max(int(RENDERED_AT_ONCE / finest) // BLOCK, 1) * BLOCK
+    tiles = list(grid.window.tiles(side, side))
+    with new_geotiff(path, grid, picture.bands, np.int16, MISSING, metadata) as dataset:
+        for done, tile in enumerate(tiles, 1):
+            write_window(dataset, tile, _rendered(layers, picture.bands, tile))
+            progress(done / len(tiles))
+        _add_overviews(dataset, grid)
+
+
+def _alone(member: Member, bands: tuple[str, ...], grid: Grid) -> Stack:
+    scene = replace(member.scene, bands={band: member.scene.bands[band] for band in bands}, qa=None)
+    return Stack(grid, (replace(member, scene=scene),), (BLOCK, BLOCK))
+
+
+def _rendered(layers: list[Stack], bands: tuple[str, ...], tile: Window) -> np.ndarray:
+    image = np.full((len(bands), tile.pixels), MISSING, np.int16)
+    for layer in layers:
+        with suppress(DamagedScene):
+            for values in read_tile(layer, tile).values[:, [layer.bands.index(band) for band in bands]]:
+                np.copyto(image, values, where=values > MISSING)
+    return image.reshape(len(bands), tile.height, tile.width)
+
+
+def _add_overviews(dataset: Any, grid: Grid) -> None:
+    factors = [2**level for level in range(1, 20) if max(grid.width, grid.height) > BLOCK * 2**level]
+    if factors:
+        dataset.BuildOverviews("AVERAGE", factors)

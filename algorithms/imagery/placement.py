@@ -1,31 +1,20 @@
-"""Choose the stack's grid, and find which pixel of a scene lies under each of its pixels."""
+"""Find which pixel of a scene lies under each pixel of the stack."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from osgeo import osr
 
-from ..errors import StandwatchError
 from ..products.gdalio import quiet_gdal, spatial_reference
 from ..products.grid import Grid, Window
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 EDGE_POINTS = 21  # along each side, when bounds change CRS
 SNAP = 1e-6  # of a pixel: less is rounding error
-
-
-class Extent(NamedTuple):
-    west: float
-    south: float
-    east: float
-    north: float
-    crs: str = ""  # empty: that of the scenes
 
 
 @cache
@@ -38,14 +27,14 @@ def bounds_in(bounds: Bounds, source: str, target: str) -> Bounds:
         return bounds
     west, south, east, north = bounds
     x, y = np.meshgrid(np.linspace(west, east, EDGE_POINTS), np.linspace(south, north, EDGE_POINTS))
-    x, y = _reprojected(x, y, source, target)
+    x, y = reprojected(x, y, source, target)
     known = np.isfinite(x) & np.isfinite(y)
     if not known.any():
         raise ValueError("the bounds lie outside the target CRS")
     return x[known].min(), y[known].min(), x[known].max(), y[known].max()
 
 
-def _reprojected(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, np.ndarray]:
+def reprojected(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, np.ndarray]:
     with quiet_gdal():
         transformation = osr.CoordinateTransformation(spatial_reference(source), spatial_reference(target))
         points = np.array(transformation.TransformPoints(np.column_stack([x.ravel(), y.ravel()]).tolist()))
@@ -64,45 +53,19 @@ def footprint(scene: Grid, grid: Grid) -> Window:
     return window_of(bounds_in(scene.bounds, scene.crs, grid.crs), grid)
 
 
-def common_grid(grids: Sequence[Grid], extent: Extent | None = None) -> Grid:
-    """The lattice that most scenes share, over all of them, or over their part of `extent`."""
-
-    def lattice(grid: Grid) -> tuple:
-        x, x_step, _, y, _, y_step = grid.transform
-        return grid.crs, x_step, y_step, round(x / x_step % 1, 4) % 1, round(y / y_step % 1, 4) % 1
-
-    usual = Counter(map(lattice, grids)).most_common(1)[0][0]
-    model = next(grid for grid in grids if lattice(grid) == usual)
-    (west, _, _, north), x_step, y_step = model.bounds, abs(model.transform[1]), -abs(model.transform[5])
-    model = Grid(model.crs, (west, x_step, 0.0, north, 0.0, y_step), model.width, model.height)
-
-    column, row, width, height = np.array([footprint(grid, model) for grid in set(grids)]).T
-    left, top = int(column.min()), int(row.min())
-    union = Window(left, top, int((column + width).max()) - left, int((row + height).max()) - top)
-    if extent is None:
-        return model.part(union)
-    wanted = _extent_window(extent, model)
-    chosen = wanted and union.overlap(wanted)
-    if not chosen:
-        covered = "x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}".format(*model.part(union).bounds)
-        raise StandwatchError(
-            f"The extent lies outside the scenes, which cover {covered} in {spatial_reference(model.crs).GetName()}. "
-            "Check the extent and its CRS, or leave it empty."
-        )
-    return model.part(chosen)
+@cache
+def pixel_size_in(grid: Grid, crs: str) -> float:
+    """The side of a square with the area that the grid's middle pixel has in another CRS."""
+    if same_crs(grid.crs, crs):
+        return math.sqrt(abs(grid.transform[1] * grid.transform[5]))
+    x, y = np.meshgrid(*grid.centres(Window(grid.width // 2, grid.height // 2, 2, 2)))
+    x, y = reprojected(x, y, grid.crs, crs)
+    return math.sqrt(abs((x[0, 1] - x[0, 0]) * (y[1, 0] - y[0, 0]) - (x[1, 0] - x[0, 0]) * (y[0, 1] - y[0, 0])))
 
 
-def _extent_window(extent: Extent, grid: Grid) -> Window | None:
-    if not (extent.west < extent.east and extent.south < extent.north):
-        raise StandwatchError("The extent is empty: give west, south, east and north, in that order.")
-    try:
-        spatial_reference(extent.crs or grid.crs)
-    except RuntimeError as error:
-        raise StandwatchError(f"The extent's CRS '{extent.crs}' is unknown: give one such as EPSG:4326.") from error
-    try:
-        return window_of(bounds_in(extent[:4], extent.crs or grid.crs, grid.crs), grid)
-    except (ValueError, OverflowError, RuntimeError):
-        return None
+def fineness(scene: Grid, grid: Grid) -> float:
+    """How many of a scene's pixels go along one side of a pixel of the grid."""
+    return pixel_size_in(grid, grid.crs) / pixel_size_in(scene, grid.crs)
 
 
 class Placement(NamedTuple):
@@ -143,6 +106,6 @@ class TilePlacer:
             x, y = self._grid.centres(self._tile)
             if not same_crs(crs, self._grid.crs):
                 columns, rows = np.meshgrid(x, y)
-                x, y = _reprojected(columns, rows, self._grid.crs, crs)
+                x, y = reprojected(columns, rows, self._grid.crs, crs)
             self._centres[crs] = x, y
         return self._centres[crs]

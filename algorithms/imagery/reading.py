@@ -2,81 +2,151 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Callable
 
 import numpy as np
 
-from ..detectors.observations import MISSING, Observations, Qa, as_stored
+from ..detectors.observations import MISSING, OPTICAL_BANDS, Observations, Qa, as_stored, optical
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
-from .files import READ_OPTIONS, open_file
+from . import mosaic
+from .files import READ_OPTIONS, open_file, read_bands
 from .formats import QA_CODINGS
-from .placement import Placement, TilePlacer
-from .scene import DamagedScene, Layer
+from .placement import Placement, TilePlacer, fineness
+from .scene import DamagedScene, Layer, Scene
 from .stack import Member, Stack
+
+MOST_SAMPLES = 4  # a side, of the finer pixels whose mean is taken
+ONE_SCENE = 400  # bytes a pixel, for decoding and placing it
+STORED_BYTES = 4  # of a value in a file of many dates
 
 
 def bytes_per_pixel(stack: Stack) -> int:
-    """The memory that `read_tile` needs, with room for decoding and placing one scene."""
-    return len(stack.members) * (2 * len(stack.bands) + 1) + 400
+    """The memory that `read_tile` needs. A file of many dates is read at once."""
+    grids = {layer.grid or member.grid for member in stack.members for layer in member.scene.bands.values()}
+    finest = max(1.0, *(fineness(grid, stack.grid) for grid in grids))
+    scenes_in = Counter(path for member in stack.members for path in member.scene.files())
+    held = sum(scenes_in[layer.path] > 1 for member in stack.members for layer in member.scene.layers().values())
+    return len(stack.passes) * (2 * len(stack.bands) + 1) + round(finest**2 * (ONE_SCENE + STORED_BYTES * held))
 
 
 def read_tile(stack: Stack, tile: Window, progress: Callable[[float], None] = lambda share: None) -> Observations:
-    """The scenes that touch the tile, its pixels row by row. `progress` may raise to stop the reading."""
-    members, bands = stack.members, stack.bands
-    placer = TilePlacer(stack.grid, tile)
-    days: list[int] = []
-    values = np.empty((len(members), len(bands), tile.height, tile.width), np.int16)
-    qa = np.empty((len(members), tile.height, tile.width), np.uint8)
-    with quiet_gdal(**READ_OPTIONS):
-        for done, member in enumerate(members, 1):
-            if placement := placer.place(member.grid):
-                _read_scene(member, bands, placement, values[len(days)], qa[len(days)])
-                days.append(member.scene.day.toordinal())
-            progress(done / len(members))
-    count = len(days)
-    flat_values, flat_qa = (
+    """The passes that touch the tile, its pixels row by row. `progress` may raise to stop the reading."""
+    passes, bands, reader = stack.passes, stack.bands, _TileReader(stack, tile)
+    values = np.empty((len(passes), len(bands), tile.height, tile.width), np.int16)
+    qa = np.empty((len(passes), tile.height, tile.width), np.uint8)
+    scenes: list[Scene] = []
+    with quiet_gdal(**READ_OPTIONS), np.errstate(over="ignore", invalid="ignore"):
+        for done, pieces in enumerate(passes, 1):
+            if reader.read_pass(pieces, values[len(scenes)], qa[len(scenes)]):
+                scenes.append(pieces[0].scene)
+            progress(done / len(passes))
+    count = len(scenes)
+    return Observations(
+        np.array([scene.day.toordinal() for scene in scenes], np.int32),
+        bands,
         values[:count].reshape(count, len(bands), tile.pixels),
         qa[:count].reshape(count, tile.pixels),
+        tuple(scene.sensor for scene in scenes),
     )
-    return Observations(np.array(days, np.int32), bands, flat_values, flat_qa)
 
 
-def _read_scene(
-    member: Member, bands: tuple[str, ...], placement: Placement, values: np.ndarray, qa: np.ndarray
-) -> None:
-    scene, files = member.scene, {}
+class _TileReader:
+    def __init__(self, stack: Stack, tile: Window) -> None:
+        self._grid, self._tile, self._bands, self._buffer = stack.grid, tile, stack.bands, stack.cloud_buffer
+        self._modelled, self._is_reflectance = len(optical(stack.bands)), stack.bands[0] in OPTICAL_BANDS
+        self._placers: dict[tuple[int, int], TilePlacer] = {}
+        self._placements: dict[tuple[Grid, int, int], Placement | None] = {}
+        self._held: dict[Path, dict[Window, dict[int, np.ndarray]]] = defaultdict(dict)
+        self._numbers: dict[Path, set[int]] = defaultdict(set)
+        self._last_use: dict[Path, Member] = {}
+        for pieces in stack.passes:
+            for member in pieces:
+                for layer in member.scene.layers().values():
+                    self._numbers[layer.path].add(layer.index)
+                    self._last_use[layer.path] = member
 
-    def stored(layer: Layer) -> np.ndarray:
-        if layer.path not in files:
-            files[layer.path] = _read_file(layer.path, member.grid, placement.window)
-        return files[layer.path][layer.index - 1][placement.source]
+    def read_pass(self, pieces: list[Member], values: np.ndarray, qa: np.ndarray) -> bool:
+        """Fill `values` and `qa` with the mosaic of the pieces. False if none touches the tile."""
+        touched, surroundings = False, None
+        for member in pieces:
+            around = self._classes(member)
+            if around is not None:
+                surroundings = around if surroundings is None else mosaic.best_classes(surroundings, around)
+                own = (np.empty_like(values), np.empty_like(qa)) if touched else (values, qa)
+                self._read_piece(member, around, *own)
+                if touched:
+                    mosaic.add_piece(values, qa, *own, self._modelled)
+                touched = True
+            for path in member.scene.files():
+                if self._last_use[path] is member:
+                    self._held.pop(path, None)
+        if self._buffer and surroundings is not None:
+            mosaic.buffer_clouds(qa, surroundings, self._buffer)
+        return touched
 
-    qa.fill(Qa.FILL.value)
-    values.fill(MISSING)
-    qa[placement.target] = QA_CODINGS[scene.qa_coding](stored(scene.qa))
-    for index, band in enumerate(bands):
-        if layer := scene.bands.get(band):
-            values[index][placement.target] = _common_values(stored(layer), layer)
+    def _classes(self, member: Member) -> np.ndarray | None:
+        """The QA classes of the tile and of a margin as wide as the cloud buffer. None if the scene is elsewhere."""
+        layer = member.scene.qa
+        grid = (layer and layer.grid) or member.grid
+        placement = self._place(grid, 1, self._buffer)
+        if placement is None:
+            return None
+        around = self._tile.grown(self._buffer)
+        classes = np.full((around.height, around.width), Qa.FILL.value, np.uint8)
+        coding = member.scene.qa_coding
+        classes[placement.target] = QA_CODINGS[coding](self._stored(layer, grid, placement)) if layer else Qa.CLEAR
+        return classes
+
+    def _read_piece(self, member: Member, around: np.ndarray, values: np.ndarray, qa: np.ndarray) -> None:
+        values.fill(MISSING)
+        for band, target in zip(self._bands, values):
+            if layer := member.scene.bands.get(band):
+                self._read_band(layer, layer.grid or member.grid, target)
+        qa[:] = around[self._tile.within(self._tile.grown(self._buffer))]
+        # Whatever the QA says: some products, and most tools that clip them, pad with a value that means clear.
+        qa[values[: self._modelled].max(axis=0) <= (0 if self._is_reflectance else MISSING)] = Qa.FILL.value
+
+    def _read_band(self, layer: Layer, grid: Grid, target: np.ndarray) -> None:
+        """By nearest neighbour or, from pixels at least twice as fine, as their mean."""
+        samples = 1 if grid is self._grid else min(max(int(fineness(grid, self._grid) + 0.05), 1), MOST_SAMPLES)
+        if placement := self._place(grid, samples, 0):
+            height, width = target.shape
+            fine = target if samples == 1 else np.full((height * samples, width * samples), MISSING, np.int16)
+            fine[placement.target] = common_values(self._stored(layer, grid, placement), *layer.decoding)
+            if samples > 1:
+                parts = [fine[row::samples, column::samples] for row in range(samples) for column in range(samples)]
+                target[:] = np.where(np.min(parts, axis=0) == MISSING, MISSING, np.rint(np.mean(parts, axis=0)))
+
+    def _place(self, grid: Grid, samples: int, margin: int) -> Placement | None:
+        if (grid, samples, margin) not in self._placements:
+            if (samples, margin) not in self._placers:
+                fine = self._grid.resized(self._grid.width * samples, self._grid.height * samples)
+                window = Window(*(samples * part for part in self._tile.grown(margin)))
+                self._placers[samples, margin] = TilePlacer(self._grid if samples == 1 else fine, window)
+            if len(self._placements) > len(self._bands):  # those of other CRSs are large
+                self._placements.clear()
+            self._placements[grid, samples, margin] = self._placers[samples, margin].place(grid)
+        return self._placements[grid, samples, margin]
+
+    def _stored(self, layer: Layer, grid: Grid, placement: Placement) -> np.ndarray:
+        """All that is needed of a file is read at its first use."""
+        held, window = self._held[layer.path], placement.window
+        if window not in held:
+            dataset, numbers = open_file(layer.path), sorted(self._numbers[layer.path])
+            if (dataset.RasterXSize, dataset.RasterYSize) != (grid.width, grid.height) or dataset.RasterCount < numbers[
+                -1
+            ]:
+                raise DamagedScene(layer.path, "has changed size since the stack was built")
+            held[window] = dict(zip(numbers, read_bands(dataset, layer.path, numbers, window)))
+        return held[window][layer.index][placement.source]
 
 
-def _read_file(path: Path, grid: Grid, window: Window) -> np.ndarray:
-    dataset = open_file(path)
-    if (dataset.RasterXSize, dataset.RasterYSize) != (grid.width, grid.height):
-        raise DamagedScene(path, "has changed size since the stack was built")
-    try:
-        pixels = dataset.ReadAsArray(*window)
-    except RuntimeError as error:
-        raise DamagedScene(path, f"cannot be read: it is cut short or corrupt (GDAL: {error})") from error
-    if pixels is None:
-        raise DamagedScene(path, "cannot be read: it is cut short or corrupt")
-    return pixels.reshape(-1, window.height, window.width)
-
-
-def _common_values(stored: np.ndarray, layer: Layer) -> np.ndarray:
-    unscaled = (layer.scale, layer.offset) == (1, 0)
-    values = as_stored(stored if unscaled else stored * layer.scale + layer.offset)
-    if layer.fill is None or (unscaled and layer.fill == MISSING):
+def common_values(stored: np.ndarray, scale: float, offset: float, fill: float | None = None) -> np.ndarray:
+    unscaled = (scale, offset) == (1, 0)
+    values = np.maximum(as_stored(stored if unscaled else stored * float(scale) + offset), MISSING)
+    if fill is None or (unscaled and fill == MISSING):
         return values
-    return np.where(stored == layer.fill, np.int16(MISSING), values)
+    return np.where(stored == fill, np.int16(MISSING), values)

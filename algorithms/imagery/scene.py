@@ -2,36 +2,71 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
 from ..errors import StandwatchError
+from ..products.grid import Grid
+
+QA = "qa"  # the name of the QA layer, beside those of the bands
 
 
 @dataclass(frozen=True)
 class Layer:
     """One band of a file. Its common value is `scale` × stored + `offset`."""
 
-    path: Path
+    path: Path  # may lead into an archive or a NetCDF file; see containers.py
     index: int = 1
     scale: float = 1.0
     offset: float = 0.0
     fill: float | None = None
+    grid: Grid | None = None  # where it is not the scene's
+
+    @property
+    def decoding(self) -> tuple[float, float, float | None]:
+        return self.scale, self.offset, self.fill
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What is known of a scene while a stack is built. The stack does not keep it."""
+
+    product: str = ""
+    version: str = ""  # of two processings of one acquisition, the later sorts last
+    lacking: dict[str, str] = field(default_factory=dict)  # the product's name for each absent band, or the QA
+    stored_as: str = ""  # the product's type of number, if others would change its scale. Floats always may
+    offset_known: bool = True  # False for Sentinel-2 of an unknown baseline
+    file_bands: int | None = None  # how many bands the product puts in the file of the first band
+    homemade: bool = False  # then scale and, if empty, QA coding are still to be judged
+    thermal_unit: tuple[float, float] | None = None  # scale and offset in the product whose layer names it has
+    notes: tuple[str, ...] = ()  # what was assumed or judged, for the report
 
 
 @dataclass(frozen=True)
 class Scene:
     name: str
     day: date
-    sensor: str  # such as LT05
+    sensor: str  # such as LT05 or S2A; empty if unknown
     bands: dict[str, Layer]
-    qa: Layer
+    qa: Layer | None
     qa_coding: str  # a key of formats.QA_CODINGS
-    place: str  # path and row. Scenes of one sensor, place and day are copies of one acquisition
+    place: str  # path and row, or tile
+    provenance: Provenance = field(default_factory=Provenance, compare=False)
+
+    def noting(self, note: str) -> Scene:
+        return replace(self, provenance=replace(self.provenance, notes=(*self.provenance.notes, note)))
+
+    def with_layers(self, layers: dict[str, Layer]) -> Scene:
+        """With these in place of the layers of the same names."""
+        bands = {band: layers.get(band, layer) for band, layer in self.bands.items()}
+        return replace(self, bands=bands, qa=layers.get(QA, self.qa))
+
+    def layers(self) -> dict[str, Layer]:
+        return {QA: self.qa, **self.bands} if self.qa else dict(self.bands)
 
     def files(self) -> list[Path]:
-        return list(dict.fromkeys(layer.path for layer in (self.qa, *self.bands.values())))
+        return list(dict.fromkeys(layer.path for layer in self.layers().values()))
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,27 @@
-"""The stack: scenes in date order with the grid they are read onto, and its index in a VRT's metadata."""
+"""The stack: scenes in date order with the grid they are read onto, and its index in a raster's metadata."""
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
 
-from ..detectors.observations import BANDS
+from ..detectors.observations import MISSING, usable_bands
 from ..errors import StandwatchError
 from ..products.gdalio import grid_of, quiet_gdal
 from ..products.grid import Grid
+from .containers import PACKED, on_disk
+from .formats import cfmask
 from .scene import Layer, Scene
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DOMAIN, ITEM = "STANDWATCH", "INDEX"
 
 
@@ -34,10 +38,23 @@ class Stack:
     grid: Grid
     members: tuple[Member, ...]
     block: tuple[int, int]  # the usual block of the files, in pixels: reading along it decodes each once
+    cloud_buffer: int = 0  # pixels
 
-    @property
+    @cached_property
     def bands(self) -> tuple[str, ...]:
-        return tuple(band for band in BANDS if any(band in member.scene.bands for member in self.members))
+        return usable_bands({band for member in self.members for band in member.scene.bands})
+
+    @cached_property
+    def passes(self) -> list[list[Member]]:
+        """The pieces that one sensor took on one day, which make one observation of each pixel."""
+        pieces: dict[tuple[date, str], list[Member]] = {}
+        for member in self.members:
+            pieces.setdefault((member.scene.day, member.scene.sensor), []).append(member)
+        return list(pieces.values())
+
+    def files(self) -> set[Path]:
+        """Those on disk that the scenes are read from."""
+        return set(map(on_disk, {path for member in self.members for path in member.scene.files()}))
 
     @property
     def dates(self) -> list[date]:
@@ -61,56 +78,102 @@ def relative_path(path: Path, folder: Path) -> str:
 
 def index_text(stack: Stack, folder: Path) -> str:
     """The index of a stack that will lie in `folder`. docs/inputs.md describes it."""
-    systems = list(dict.fromkeys(member.grid.crs for member in stack.members))
+    systems: dict[str, int] = {}
+    relative = cache(lambda path: relative_path(path, folder))
+
+    def grid(of: Grid) -> list[Any]:
+        return [systems.setdefault(of.crs, len(systems)), of.transform, of.width, of.height]
 
     def entry(member: Member) -> dict[str, Any]:
         scene, files = member.scene, member.scene.files()
 
         def layer(of: Layer) -> list[Any]:
-            return [files.index(of.path), of.index, of.scale, of.offset, of.fill]
+            return [files.index(of.path), of.index, of.scale, of.offset, of.fill, *([grid(of.grid)] if of.grid else [])]
 
         return {
             "name": scene.name,
             "date": scene.day.isoformat(),
             "sensor": scene.sensor,
             "place": scene.place,
-            "files": [relative_path(path, folder) for path in files],
+            "files": [relative(path) for path in files],
             "bands": {band: layer(of) for band, of in scene.bands.items()},
-            "qa": layer(scene.qa),
+            "qa": scene.qa and layer(scene.qa),
             "qa_coding": scene.qa_coding,
-            "grid": [systems.index(member.grid.crs), member.grid.transform, member.grid.width, member.grid.height],
+            "grid": grid(member.grid),
         }
 
     scenes = [entry(member) for member in stack.members]
-    index = {"format": FORMAT_VERSION, "folder": str(folder), "block": stack.block, "crs": systems, "scenes": scenes}
-    return json.dumps(index, separators=(",", ":"))
+    return _text(
+        folder=str(folder), block=stack.block, cloud_buffer=stack.cloud_buffer, crs=list(systems), scenes=scenes
+    )
+
+
+def packed_index_text(stack: Stack, start: int, block: int) -> str:
+    """The index of a packed copy whose observations begin at the byte `start`."""
+    passes = [
+        {
+            "name": " + ".join(piece.scene.name for piece in pieces),
+            "date": first.day.isoformat(),
+            "sensor": first.sensor,
+        }
+        for pieces in stack.passes
+        for first in [pieces[0].scene]
+    ]
+    return _text(packed=start, block=(block, block), bands=stack.bands, scenes=passes)
+
+
+def _text(**index: Any) -> str:
+    return json.dumps({"format": FORMAT_VERSION, **index}, separators=(",", ":"))
+
+
+def _opened(path: Path) -> tuple[Any, str | None]:
+    with quiet_gdal():
+        dataset = gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, allowed_drivers=["VRT", "GTiff"])
+        return dataset, dataset.GetMetadataItem(ITEM, DOMAIN)
+
+
+def is_stack(path: Path) -> bool:
+    try:
+        return path.is_file() and bool(_opened(path)[1])
+    except RuntimeError:
+        return False
 
 
 def open_stack(path: Path) -> Stack:
     remedy = "Make a stack from the folder of scenes with 'Build stack' (standwatch stack), and give that."
     try:
-        with quiet_gdal():
-            dataset = gdal.Open(str(path))
-            text = dataset.GetMetadataItem(ITEM, DOMAIN)
+        dataset, text = _opened(path)
     except RuntimeError as error:
         raise StandwatchError(f"{path} cannot be opened as a stack ({error}). {remedy}") from error
     if not text:
         raise StandwatchError(f"{path} is a raster, but not a Standwatch stack. {remedy}")
     try:
-        index = json.loads(text)
+        index, grid = json.loads(text), grid_of(dataset)
         if index["format"] > FORMAT_VERSION:
             raise StandwatchError(f"{path} was made by a newer Standwatch. Update the plugin, or rebuild the stack.")
-        folder = _scene_base(index, path.resolve().parent)
-        members = tuple(_member(entry, index["crs"], folder) for entry in index["scenes"])
-        return Stack(grid_of(dataset), members, tuple(index["block"]))
+        if "packed" in index:
+            members = _packed_members(index, path.resolve() / f"{PACKED}{index['packed']}", grid)
+        else:
+            folder = _scene_base(index, path.resolve().parent)
+            members = [_member(entry, index["crs"], folder) for entry in index["scenes"]]
+        return Stack(grid, tuple(members), tuple(index["block"]), index.get("cloud_buffer", 0))
     except (ValueError, LookupError, TypeError) as error:
         raise StandwatchError(f"The index in {path} is damaged. {remedy}") from error
+
+
+def _packed_members(index: dict[str, Any], cube: Path, grid: Grid) -> list[Member]:
+    members, numbers = [], itertools.count(1)
+    for entry in index["scenes"]:
+        bands = {band: Layer(cube, next(numbers), fill=MISSING) for band in index["bands"]}
+        day, qa = date.fromisoformat(entry["date"]), Layer(cube, next(numbers))
+        members.append(Member(Scene(entry["name"], day, entry["sensor"], bands, qa, cfmask.CODING, ""), grid))
+    return members
 
 
 def _scene_base(index: dict[str, Any], here: Path) -> Path:
     """The stack's folder or, if the stack was moved without its scenes, the folder it was made in."""
     first, original = index["scenes"][0]["files"][0], Path(index["folder"])
-    moved_alone = not _joined(here, first).exists() and _joined(original, first).exists()
+    moved_alone = not on_disk(_joined(here, first)).exists() and on_disk(_joined(original, first)).exists()
     return original if moved_alone else here
 
 
@@ -121,11 +184,15 @@ def _joined(folder: Path, name: str) -> Path:
 def _member(entry: dict[str, Any], systems: list[str], folder: Path) -> Member:
     files = [_joined(folder, name) for name in entry["files"]]
 
+    def grid(of: list[Any]) -> Grid:
+        system, transform, width, height = of
+        return Grid(systems[system], tuple(transform), width, height)
+
     def layer(of: list[Any]) -> Layer:
-        return Layer(files[of[0]], *of[1:])
+        file, number, scale, offset, fill, *own = of
+        return Layer(files[file], number, scale, offset, fill, grid(own[0]) if own else None)
 
     bands = {band: layer(of) for band, of in entry["bands"].items()}
-    day, qa = date.fromisoformat(entry["date"]), layer(entry["qa"])
+    day, qa = date.fromisoformat(entry["date"]), entry["qa"] and layer(entry["qa"])
     scene = Scene(entry["name"], day, entry["sensor"], bands, qa, entry["qa_coding"], entry["place"])
-    system, transform, width, height = entry["grid"]
-    return Member(scene, Grid(systems[system], tuple(transform), width, height))
+    return Member(scene, grid(entry["grid"]))

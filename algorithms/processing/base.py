@@ -74,10 +74,10 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
             return results
         raise QgsProcessingException(failure)  # outside the handler, so that the log shows no chained traceback
 
-    def raster_output(self, parameters: Parameters, name: str, context: QgsProcessingContext) -> str:
+    def output_file(self, parameters: Parameters, name: str, context: QgsProcessingContext) -> str:
         """The output's path; empty if it is not wanted. One that is made by default falls back on a temporary file."""
         definition = self.parameterDefinition(name)
         path = self.parameterAsOutputLayer(parameters, name, context)
-        if not path and definition.createByDefault():
+        if (not path or path.startswith("memory:")) and definition.createByDefault():
             path = QgsProcessingUtils.generateTempFilename(f"{name}.{definition.defaultFileExtension()}")
         return path and str(Path(path).absolute())

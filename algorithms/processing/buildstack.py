@@ -8,15 +8,30 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsRasterLayer,
 )
 
 from ..errors import StandwatchError
+from ..imagery.settings import StackSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
-from .parameters import StackDestination, qgis_enum, with_help
+from .parameters import (
+    GeoTiffDestination,
+    StackDestination,
+    add_settings,
+    advanced,
+    qgis_enum,
+    read_settings,
+    source_types,
+    with_help,
+)
 
-INPUT, EXTENT, SKIP_DAMAGED, OUTPUT = "INPUT", "EXTENT", "SKIP_DAMAGED", "OUTPUT"
+INPUT, FILE, LAYERS, EXTENT, CRS, DATES = "INPUT", "FILE", "LAYERS", "EXTENT", "CRS", "DATES"
+SKIP_DAMAGED, OUTPUT, CLEAR_COUNT, CHART, REPORT = "SKIP_DAMAGED", "OUTPUT", "CLEAR_COUNT", "CHART", "REPORT"
 
 
 class BuildStack(StandwatchAlgorithm):
@@ -29,39 +44,83 @@ class BuildStack(StandwatchAlgorithm):
     def displayName(self) -> str:
         return tr("Build stack")
 
+    def tags(self) -> list[str]:
+        return tr("landsat,sentinel-2,hls,theia,force,appeears,earth engine,netcdf,ndvi,time series").split(",")
+
     def shortHelpString(self) -> str:
         return paragraphs(
-            "Turns a folder of scenes into a stack: the one layer that a detector takes. Subfolders are searched, "
-            "and other files are ignored.",
-            "It reads unpacked <b>Landsat Collection 2 Level-2</b> scenes (the SR bands and QA_PIXEL) and "
-            "<b>CFmask-style stacks</b> (eight bands, GeoTIFF or ENVI), under their original names.",
-            "The scenes may differ in extent: the stack covers them all, or their part of the extent you give.",
-            "No pixels are copied, so keep the scenes. On the map, the stack shows a clear recent scene in SWIR1, "
-            "NIR and red. Next, give the stack to <i>S-CCD</i>.",
+            "Turns downloaded or home-made images into a stack: the one layer that a detector takes. Give a folder, "
+            "one file, or layers of the project. Subfolders and archives are searched; stray files are ignored.",
+            "<b>Products</b> are known by their original names, and may be mixed: Landsat Collection 1 and 2 and ARD, "
+            "HLS, Sentinel-2 Level-2A, THEIA, FORCE, AppEEARS, Earth Engine exports and NetCDF cubes.",
+            "<b>Your own files</b> need a date in their name or their bands' names, or a CSV file that lists path and "
+            "date. One index, such as NDVI, is enough. The log says how they were read; the advanced parameters "
+            "override that.",
+            "A <b>.vrt</b> stack copies no pixels, so keep the scenes. A <b>.tif</b> stack is a packed copy that "
+            "stands alone and is quicker to read.",
+            "On the map, the stack shows a clear recent scene. Next, give it to <i>S-CCD</i>.",
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
         folder = qgis_enum("ProcessingFileParameterBehavior", QgsProcessingParameterFile, "Behavior").Folder
-        self.addParameter(QgsProcessingParameterFile(INPUT, tr("Folder of scenes"), folder))
+        self.addParameter(QgsProcessingParameterFile(INPUT, tr("Folder of scenes"), folder, optional=True))
+        file = QgsProcessingParameterFile(FILE, tr("Or one file"), optional=True)
+        self.addParameter(with_help(file, "A raster with a band for each date, a NetCDF cube, or a CSV list of files."))
+        layers = QgsProcessingParameterMultipleLayers(LAYERS, tr("Or layers"), *source_types("Raster"), optional=True)
+        self.addParameter(with_help(layers, "Raster layers, or stacks to crop, pack or join."))
         extent = QgsProcessingParameterExtent(EXTENT, tr("Extent"), optional=True)
         self.addParameter(with_help(extent, "The area to keep. Empty: all that the scenes cover."))
         skip = QgsProcessingParameterBoolean(SKIP_DAMAGED, tr("Skip damaged scenes"), False)
         self.addParameter(with_help(skip, "Leave out scenes that are cut short or lack a file, instead of stopping."))
+        add_settings(self, StackSettings)
+        crs = QgsProcessingParameterCrs(CRS, tr("CRS"), optional=True)
+        self.addParameter(advanced(with_help(crs, "Of the stack. Empty: that of most scenes.")))
+        dates = QgsProcessingParameterFile(DATES, tr("List of dates"), optional=True)
+        self.addParameter(advanced(with_help(dates, "For a raster whose bands do not name their dates: one a line.")))
         self.addParameter(StackDestination(OUTPUT, tr("Stack")))
+        self.addParameter(GeoTiffDestination(CLEAR_COUNT, tr("Count of clear observations"), None, True, False))
+        for name, title, formats in (
+            (CHART, "Chart of scenes", "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"),
+            (REPORT, "List of scenes used and skipped", "CSV (*.csv)"),
+        ):
+            self.addParameter(QgsProcessingParameterFileDestination(name, tr(title), formats, None, True, False))
 
     def job(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> tuple[Parameters, Parameters]:
-        output = self.raster_output(parameters, OUTPUT, context)
+        outputs = {name: self.output_file(parameters, name, context) for name in (OUTPUT, CLEAR_COUNT)}
+        outputs.update({name: self.parameterAsFileOutput(parameters, name, context) for name in (CHART, REPORT)})
+        outputs = {name: path for name, path in outputs.items() if path}
         arguments = {
-            "source": self.parameterAsFile(parameters, INPUT, context),
-            "output": output,
+            "source": self._sources(parameters, context),
             "skip_damaged": self.parameterAsBoolean(parameters, SKIP_DAMAGED, context),
+            "dates": self.parameterAsFile(parameters, DATES, context),
+            **{name.lower(): path for name, path in outputs.items()},
+            **read_settings(self, StackSettings, parameters, context).as_json(),
         }
-        if not arguments["source"]:
-            raise StandwatchError(tr("No folder was given. Choose the folder that holds the downloaded scenes."))
+        if parameters.get(CRS):
+            crs = self.parameterAsCrs(parameters, CRS, context)
+            arguments["crs"] = crs.toWkt() or (parameters[CRS] if isinstance(parameters[CRS], str) else "")
         if parameters.get(EXTENT):
             box = self.parameterAsExtent(parameters, EXTENT, context)
             arguments["extent"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
             arguments["extent_crs"] = self.parameterAsExtentCrs(parameters, EXTENT, context).toWkt()
-        return arguments, {OUTPUT: output}
+        return arguments, outputs
+
+    def _sources(self, parameters: Parameters, context: QgsProcessingContext) -> dict[str, str]:
+        """Each with its layer's name, if it has one."""
+        sources = dict.fromkeys(
+            filter(None, (self.parameterAsFile(parameters, name, context) for name in (INPUT, FILE))), ""
+        )
+        given = parameters.get(LAYERS)
+        for layer in self.parameterAsLayerList(parameters, LAYERS, context) if given else ():
+            if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
+                raise StandwatchError(
+                    tr("The layer {} is not a raster in a file. Save it as one.").format(layer.name())
+                )
+            sources[layer.source()] = layer.name()
+        if not sources:
+            raise StandwatchError(
+                tr("No images were given. Choose the folder that holds the scenes, or raster layers.")
+            )
+        return sources

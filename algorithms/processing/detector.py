@@ -5,14 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterRasterLayer,
-    QgsProcessingUtils,
     QgsRasterLayer,
-    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 
@@ -20,7 +17,8 @@ from ..engine.methods import Method, Resources
 from ..errors import StandwatchError
 from ..products.events import YEAR
 from .base import Parameters, StandwatchAlgorithm, tr
-from .parameters import GeoTiffDestination, add_settings, qgis_enum, read_settings, with_help
+from .layers import saved_copy
+from .parameters import GeoTiffDestination, add_settings, read_settings, source_types, with_help
 
 INPUT, MASK = "INPUT", "MASK"
 
@@ -39,9 +37,9 @@ class DetectorAlgorithm(StandwatchAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         stack = QgsProcessingParameterRasterLayer(INPUT, tr("Stack"))
         self.addParameter(with_help(stack, "A layer made by 'Build stack'."))
-        types = qgis_enum("ProcessingSourceType", QgsProcessing, "SourceType")
-        kinds = [getattr(types, kind, None) or getattr(types, f"Type{kind}") for kind in ("Raster", "VectorPolygon")]
-        mask = QgsProcessingParameterMapLayer(MASK, tr("Mask"), optional=True, types=kinds)
+        mask = QgsProcessingParameterMapLayer(
+            MASK, tr("Mask"), optional=True, types=source_types("Raster", "VectorPolygon")
+        )
         self.addParameter(with_help(mask, "Process only inside its polygons, or where a raster is not 0 or nodata."))
         add_settings(self, self.METHOD.settings)
         add_settings(self, Resources)
@@ -58,7 +56,7 @@ class DetectorAlgorithm(StandwatchAlgorithm):
             raise StandwatchError(
                 tr("The input is not a raster layer. Make a stack with 'Build stack', and give that.")
             )
-        paths = {one.name: self.raster_output(parameters, one.name.upper(), context) for one in self.METHOD.rasters}
+        paths = {one.name: self.output_file(parameters, one.name.upper(), context) for one in self.METHOD.rasters}
         wanted = {name: path for name, path in paths.items() if path}
         arguments = {
             "method": self.METHOD.name,
@@ -75,18 +73,7 @@ class DetectorAlgorithm(StandwatchAlgorithm):
             return None
         layer = self.parameterAsLayer(parameters, MASK, context)
         if isinstance(layer, QgsVectorLayer):
-            return _saved_copy(layer, context)
+            return saved_copy(layer, context, attributes=False)
         if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
             return layer.source()
         raise StandwatchError(tr("The mask cannot be read. Give a polygon layer, or a raster that is saved in a file."))
-
-
-def _saved_copy(layer: QgsVectorLayer, context: QgsProcessingContext) -> str:
-    """The shapes as QGIS sees them, with filters and unsaved edits, in a file that the worker can read."""
-    path = QgsProcessingUtils.generateTempFilename("mask.gpkg")
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.skipAttributeCreation = "GPKG", True
-    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, path, context.transformContext(), options)
-    if error != QgsVectorFileWriter.WriterError.NoError:
-        raise StandwatchError(tr("The mask cannot be copied to {} ({}). Check the free space.").format(path, message))
-    return path

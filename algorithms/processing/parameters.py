@@ -6,14 +6,18 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameters,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
 )
 
 from ..detectors.settings import Kind, Setting, Settings, SomeSettings
@@ -25,6 +29,11 @@ MOST_DECIMALS = 9
 def qgis_enum(new_name: str, old_owner: Any, old_name: str) -> Any:
     """An enum that moved into `Qgis` after version 3.22."""
     return getattr(Qgis, new_name, None) or getattr(old_owner, old_name)
+
+
+def source_types(*kinds: str) -> list[Any]:
+    types = qgis_enum("ProcessingSourceType", QgsProcessing, "SourceType")
+    return [getattr(types, kind, None) or getattr(types, f"Type{kind}") for kind in kinds]
 
 
 def advanced(parameter: Any) -> Any:
@@ -61,11 +70,13 @@ def read_settings(
         Kind.WHOLE: algorithm.parameterAsDouble,
         Kind.NUMBER: algorithm.parameterAsDouble,
         Kind.DATE: date_text,
+        Kind.SWITCH: algorithm.parameterAsBoolean,
     }
     given = {}
     for name, declared in settings.declared().items():
         value = parameters.get(name.upper())
-        read = readers.get(declared.kind, algorithm.parameterAsString)
+        is_text = isinstance(algorithm.parameterDefinition(name.upper()), QgsProcessingParameterString)
+        read = algorithm.parameterAsString if is_text else readers.get(declared.kind, algorithm.parameterAsString)
         given[name] = value if isinstance(value, (list, tuple)) else read(parameters, name.upper(), context)
     return settings.of(given)
 
@@ -77,8 +88,12 @@ def _parameter(name: str, declared: Setting) -> Any:
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
     if declared.kind is Kind.NAMES:
         return QgsProcessingParameterString(name, caption, ",".join(default) or None, optional=True)
-    if declared.limits is None:
-        return QgsProcessingParameterString(name, caption, default)
+    if declared.kind is Kind.SWITCH:
+        return QgsProcessingParameterBoolean(name, caption, default)
+    if declared.kind is Kind.CHOICE:
+        return QgsProcessingParameterEnum(name, caption, declared.choices, False, default, usesStaticStrings=True)
+    if declared.limits is None:  # also a number that may be left out, or have any size
+        return QgsProcessingParameterString(name, caption, default or None, optional=not default)
     types = qgis_enum("ProcessingNumberParameterType", QgsProcessingParameterNumber, "Type")
     number_type = types.Integer if declared.kind is Kind.WHOLE else types.Double
     parameter = QgsProcessingParameterNumber(name, caption, number_type, default, False, *declared.limits)
@@ -88,19 +103,34 @@ def _parameter(name: str, declared: Setting) -> Any:
 
 
 class GeoTiffDestination(QgsProcessingParameterRasterDestination):
-    EXTENSION = "tif"
+    EXTENSIONS: tuple[str, ...] = ("tif",)
 
     def clone(self) -> GeoTiffDestination:
-        copy = type(self)(self.name())
-        copy.fromVariantMap(self.toVariantMap())
-        return copy
+        return _cloned(self)
 
     def defaultFileExtension(self) -> str:
-        return self.EXTENSION
+        return self.EXTENSIONS[0]
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return [self.EXTENSION]
+        return list(self.EXTENSIONS)
 
 
 class StackDestination(GeoTiffDestination):
-    EXTENSION = "vrt"
+    EXTENSIONS = ("vrt", "tif")
+
+
+class TableDestination(QgsProcessingParameterVectorDestination):
+    def clone(self) -> TableDestination:
+        return _cloned(self)
+
+    def defaultFileExtension(self) -> str:
+        return "gpkg"
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "csv"]
+
+
+def _cloned(parameter: Any) -> Any:
+    copy = type(parameter)(parameter.name())
+    copy.fromVariantMap(parameter.toVariantMap())
+    return copy

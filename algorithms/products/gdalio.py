@@ -48,6 +48,17 @@ def quiet_gdal(**options: str) -> Iterator[None]:
 
 
 @contextmanager
+def gdal_cache(size: int) -> Iterator[None]:
+    """GDAL's default is a share of the computer's memory, which would escape any budget."""
+    before = gdal.GetCacheMax()
+    gdal.SetCacheMax(size)
+    try:
+        yield
+    finally:
+        gdal.SetCacheMax(before)
+
+
+@contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn GDAL's failure to write `path` into the OSError that any other write would raise."""
     try:
@@ -65,13 +76,18 @@ def new_geotiff(
     dtype: Any,
     nodata: float | None = None,
     metadata: Mapping[str, str] | None = None,
+    pixel_major_block: int = 0,
 ) -> Iterator[Any]:
-    """A compressed GeoTIFF to fill. Afterwards it is closed and checked, since a disk can fill as a file closes."""
-    options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+    """A compressed GeoTIFF to fill. Afterwards it is closed and checked, since a disk can fill as a file closes.
+
+    With `pixel_major_block`, all bands of a pixel lie together, in tiles of that size.
+    """
+    block = pixel_major_block or BLOCK
+    options = ["COMPRESS=DEFLATE", f"INTERLEAVE={'PIXEL' if pixel_major_block else 'BAND'}", "BIGTIFF=IF_SAFER"]
     if np.dtype(dtype).kind != "f":
         options.append("PREDICTOR=2")
-    if max(grid.width, grid.height) > BLOCK:
-        options += ["TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}"]
+    if max(grid.width, grid.height) > block:
+        options += ["TILED=YES", f"BLOCKXSIZE={block}", f"BLOCKYSIZE={block}"]
     layout = grid.width, grid.height, len(band_names), gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
     with writing(path):
         dataset = gdal.GetDriverByName("GTiff").Create(str(path), *layout, options)
@@ -86,14 +102,14 @@ def new_geotiff(
             yield dataset
         except BaseException:
             with suppress(RuntimeError):
-                _close(dataset)
+                close(dataset)
             raise
-        _close(dataset)
+        close(dataset)
         if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
             raise RuntimeError("the file was cut short")
 
 
-def _close(dataset: Any) -> None:
+def close(dataset: Any) -> None:
     """Left to the garbage collector, a failure to close is printed instead of raised. `Close` came with GDAL 3.8."""
     if hasattr(dataset, "Close"):
         dataset.Close()
@@ -110,7 +126,8 @@ def write_window(dataset: Any, window: Window, image: np.ndarray) -> None:
 
 def is_whole_geotiff(dataset: Any, size: int, sparse: bool = True) -> bool:
     """Whether the blocks lie inside a file of `size` bytes. With `sparse`, only each band's last one is sought."""
-    for index in range(dataset.RasterCount):
+    shared_blocks = dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL"
+    for index in range(1 if shared_blocks else dataset.RasterCount):
         band = dataset.GetRasterBand(index + 1)
         width, height = band.GetBlockSize()
         columns, rows = range(-(-band.XSize // width)), range(-(-band.YSize // height))

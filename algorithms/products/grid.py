@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+SAME_GROUND = 0.1  # of a side, by which the edges of two grids may differ
+
 
 class Window(NamedTuple):
     """A rectangle of pixels, in the order of GDAL's arguments."""
@@ -31,6 +33,9 @@ class Window(NamedTuple):
         """The rows and columns of this window in an array that covers `outer`."""
         row, column = self.row - outer.row, self.column - outer.column
         return slice(row, row + self.height), slice(column, column + self.width)
+
+    def grown(self, margin: int) -> Window:
+        return Window(self.column - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
 
     def tiles(self, width: int, height: int) -> Iterator[Window]:
         for row in range(0, self.height, height):
@@ -57,11 +62,22 @@ class Grid:
         (west, east), (south, north) = sorted((x, x + x_step * self.width)), sorted((y, y + y_step * self.height))
         return west, south, east, north
 
+    def shares_ground(self, other: Grid) -> bool:
+        """Whether the two cover much the same rectangle of coordinates."""
+        ours, theirs = np.array(self.bounds), np.array(other.bounds)
+        return bool((np.abs(ours - theirs) <= SAME_GROUND * np.tile(ours[2:] - ours[:2], 2)).all())
+
     def part(self, window: Window) -> Grid:
         """The same lattice over a window, which may reach outside this grid."""
         x, x_step, _, y, _, y_step = self.transform
         transform = (x + window.column * x_step, x_step, 0.0, y + window.row * y_step, 0.0, y_step)
         return Grid(self.crs, transform, window.width, window.height)
+
+    def resized(self, width: int, height: int) -> Grid:
+        """The same ground in another number of pixels."""
+        x, x_step, _, y, _, y_step = self.transform
+        transform = (x, x_step * self.width / width, 0.0, y, 0.0, y_step * self.height / height)
+        return Grid(self.crs, transform, width, height)
 
     def centres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The map coordinates of the window's pixel centres: x for each column, y for each row."""

@@ -12,6 +12,8 @@ import numpy as np
 # Samples of the plasma and magma ramps (CC0). They keep their order under colour blindness, and hold no forest green.
 PLASMA = ("#0d0887", "#5c01a6", "#9c179e", "#cc4778", "#ed7953", "#fdb42f", "#f0f921")
 MAGMA_REVERSED = ("#feca8d", "#fd9668", "#f1605d", "#cd4071", "#9e2f7f", "#721f81", "#440f76")
+VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # also CC0; for counts
+BARE_TO_FOREST = ("#a68a6d", "#d9d2b8", "#8fa585", "#40593f")
 PICTURE_SATURATION = -55  # of -100 to 100
 QGIS_VERSION = "3.22.0"  # of the style format
 
@@ -48,6 +50,18 @@ def classes(entries: Sequence[Entry], band: int = 1) -> Style:
     shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE", clip="0")
     _add_entries(shader, "item", entries)
     SubElement(shader, "rampLegendSettings", useContinuousLegend="0")
+    return style
+
+
+def gradient(stops: Sequence[str], low: float, high: float) -> Style:
+    """Band 1 on a continuous ramp."""
+    style, renderer = _renderer(
+        "singlebandpseudocolor", band="1", classificationMin=str(low), classificationMax=str(high)
+    )
+    limits = {"minimumValue": str(low), "maximumValue": str(high)}
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", limits, colorRampType="INTERPOLATED")
+    values = np.linspace(low, high, len(stops))
+    _add_entries(shader, "item", [Entry(value, colour, f"{value:.0f}") for value, colour in zip(values, stops)])
     return style
 
 

@@ -8,13 +8,17 @@ import numpy as np
 
 from ..chisquare import adjusted_probability, quantile
 from ..lanes import lanes_field
+from ..observations import FALLING_INDICES, RISING_INDICES
 from ..settings import Kind
 from .settings import SccdSettings
 from .state import LONGEST_PEEK
 
 TMASK_BANDS = ("green", "swir1")
 EVIDENCE = {"red": 1.0, "nir": -1.0, "swir1": 1.0}  # Ye et al., eq. 15
-EVIDENCE_OTHERWISE = {"blue": 1.0, "green": 1.0, "swir2": 1.0}  # lost canopy brightens these too
+EVIDENCE_OTHERWISE = {
+    **dict.fromkeys(("blue", "green", "swir2", *RISING_INDICES), 1.0),  # lost canopy raises these too
+    **dict.fromkeys(FALLING_INDICES, -1.0),
+}
 
 _NUMBERS = {
     name: "i8" if declared.kind is Kind.WHOLE else "f8"

@@ -21,7 +21,7 @@ class SccdSettings(PreparationSettings):
         limits=(0.5, 0.999999), advanced=False)
     bands: tuple[str, ...] = setting(
         Kind.NAMES, (), "Bands tested",
-        f"Any of {', '.join(OPTICAL_BANDS)}, separated by commas. Empty: all but blue.",
+        f"Any of {', '.join(OPTICAL_BANDS)}, or the data's indices, separated by commas. Empty: all but blue.",
         advanced=False)
 
     peek_observations: int = setting(

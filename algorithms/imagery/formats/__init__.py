@@ -1,13 +1,19 @@
 """One module for each product. It holds all that Standwatch knows about that product:
 
-NAME      what the user calls it
-EXAMPLE   a file name
-CODING    the name of its QA coding, as stacks record it
-classify  stored QA values to `Qa` classes
-find      the scenes among a list of files
+NAME         what the user calls it
+EXAMPLE      a file name
+CODINGS      its QA codings by name: functions from stored values to `Qa` classes
+claims       whether a file belongs to the product, needed or not
+find         the scenes among the files that it claims
+encoding_of  where exports and tables use its layer names: its `Encoding`, given those names and the sensor
+
+docs/architecture.md tells how to add one.
 """
 
-from . import cfmask, landsat_c2
+from typing import Any
 
-FORMATS = (landsat_c2, cfmask)
-QA_CODINGS = {product.CODING: product.classify for product in FORMATS}
+from . import appeears, cfmask, force, hls, landsat_c1, landsat_c2, masks, sentinel2, theia
+
+# The first to claim a file, or to know a set of layer names, has it.
+FORMATS: tuple[Any, ...] = (hls, theia, sentinel2, landsat_c2, landsat_c1, cfmask, force, appeears)
+QA_CODINGS = {name: coding for module in (*FORMATS, masks) for name, coding in module.CODINGS.items()}

@@ -1,0 +1,58 @@
+"""One reading of all of a stack's pixels, for its packed copy and for its count of clear observations."""
+
+from __future__ import annotations
+
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from ... import __version__
+from ..detectors.observations import Observations, optical
+from ..imagery import reading
+from ..imagery.mosaic import is_clear
+from ..imagery.packing import PACKED_BLOCK, packed_observations
+from ..imagery.stack import Stack
+from ..products import styles
+from ..products.gdalio import gdal_cache, new_geotiff, write_window, writing
+from ..products.grid import Window
+from .methods import Resources
+from .tiling import GDAL_CACHE, plan_tiles, run_tiles
+
+READING_SHARE = 0.5  # of a tile's time
+
+
+def copy_pixels(stack: Stack, cube: Path | None, counts: Path | None, progress: Callable[[float], None]) -> None:
+    resources, lock, most = Resources(), threading.Lock(), [1]
+    needed = reading.bytes_per_pixel(stack)
+    plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, PACKED_BLOCK)
+    about = {"STANDWATCH_VERSION": __version__, "STANDWATCH_SCENES": stack.describe()}
+    with gdal_cache(GDAL_CACHE), ExitStack() as files:
+        pack = cube and files.enter_context(packed_observations(stack, cube))
+        raster = counts and files.enter_context(new_geotiff(counts, stack.grid, ["clear days"], np.uint16, None, about))
+
+        def work(tile: Window, report: Callable[[float], None]) -> None:
+            observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share))
+            if cube and pack:
+                with lock, writing(cube):
+                    pack(tile, observations, lambda: report(READING_SHARE))
+            if counts:
+                clear = _clear_days(observations).reshape(1, tile.height, tile.width)
+                with lock, writing(counts):
+                    write_window(raster, tile, clear)
+                    most.append(int(clear.max()))
+
+        run_tiles(plan.tiles, plan.threads, work, progress)
+    if counts:
+        styles.write_style(counts, styles.gradient(styles.VIRIDIS, 0, max(most)))
+
+
+def _clear_days(observations: Observations) -> np.ndarray:
+    """Two sensors on one day count once, as they do for a detector."""
+    count, modelled = np.zeros(observations.pixels, np.uint16), len(optical(observations.bands))
+    for day in np.unique(observations.days):
+        rows = slice(*np.searchsorted(observations.days, [day, day + 1]))
+        count += is_clear(observations.values[rows, :modelled], observations.qa[rows]).any(axis=0)
+    return count

@@ -1,0 +1,140 @@
+"""The job of running a detector at points: on a table of pixel series, or on a stack sampled at a point layer."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Callable, NamedTuple
+
+from ..detectors.findings import Outcome
+from ..detectors.observations import optical
+from ..detectors.sccd.settings import SccdSettings
+from ..errors import StandwatchError, some_of
+from ..imagery import reading
+from ..imagery.settings import TableSettings
+from ..imagery.stack import Stack
+from ..imagery.tables.series import Position, read_series
+from ..imagery.tables.sites import Site, read_sites
+from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
+from ..products.gdalio import gdal_cache
+from ..products.grid import Window
+from ..products.staging import staged
+from .arrays import PixelHistory, detect_observations
+from .detection import load_kernel, provenance
+from .feedback import Feedback
+from .methods import Method, Resources
+from .outputs import check_not_input, output_path
+from .report import OUTCOME_LABELS
+from .stacking import load_source
+from .tiling import GDAL_CACHE, MIB, run_tiles
+
+SAMPLING_MEMORY = 256 * MIB  # for each thread
+SAMPLING_THREADS, WIDEST_READ = 4, 256  # at most; pixels
+MOST_NAMED = 10  # points in one line of the log
+
+
+class PointHistory(NamedTuple):
+    point: str
+    position: Position | None
+    history: PixelHistory
+
+
+def detect_points(
+    method: Method,
+    tables: Sequence[Path],
+    stack: Path | None,
+    output: Path,
+    settings: SccdSettings,
+    table_settings: TableSettings,
+    feedback: Feedback,
+) -> list[PointHistory]:
+    output = output_path(output, BREAK_TABLES)
+    check_not_input([output], set(tables))
+    with staged(feedback.staging) as staging:
+        path = staging.path_for(output)
+        if stack:
+            bands, found = _on_stack(method, tables, load_source(stack, feedback), settings, table_settings, feedback)
+        else:
+            bands, found = _on_tables(method, tables, settings, table_settings, feedback)
+        rows = [
+            BreakRow(point, one.day, one.disturbance, one.confirmed, one.z, list(one.magnitude.values()), position)
+            for point, position, history in found
+            for one in history.breaks
+        ]
+        located = any(one.position for one in found)
+        write_breaks(path, rows, optical(bands), located, provenance(method, settings, stack or tables[0]))
+        feedback.check()
+    _log(found, rows, feedback)
+    return found
+
+
+def _on_tables(
+    method: Method, tables: Sequence[Path], settings: SccdSettings, table_settings: TableSettings, feedback: Feedback
+) -> tuple[tuple[str, ...], list[PointHistory]]:
+    notes: dict[str, None] = {}
+    series = read_series(tables, table_settings, notes.setdefault, feedback.check)
+    for note in notes:
+        feedback.info(note)
+    bands, progress, found = series[0].observations.bands, feedback.stage(0, 1), []
+    load_kernel(method, settings, bands, feedback)
+    for done, one in enumerate(series, 1):
+        found.append(
+            PointHistory(one.point, one.position, detect_observations(method, one.observations, settings).pixel(0))
+        )
+        progress(done / len(series))
+    return bands, found
+
+
+def _on_stack(
+    method: Method,
+    tables: Sequence[Path],
+    stack: Stack,
+    settings: SccdSettings,
+    table_settings: TableSettings,
+    feedback: Feedback,
+) -> tuple[tuple[str, ...], list[PointHistory]]:
+    sites = [site for path in tables for site in read_sites(path, stack.grid, table_settings, feedback.check)]
+    outside = [site.point for site in sites if not site.pixel]
+    if len(outside) == len(sites):
+        raise StandwatchError("Every point lies outside the stack. Check the points' positions and their CRS.")
+    if outside:
+        feedback.warn(f"Outside the stack, and left out: {some_of(outside, MOST_NAMED)}.")
+    load_kernel(method, settings, stack.bands, feedback)
+    groups, histories = _neighbourhoods(sites, stack), {}
+
+    def work(window: Window, report: Callable[[float], None]) -> None:
+        tile, pixels = reading.read_tile(stack, window, report), groups[window]
+        at = [(row - window.row) * window.width + column - window.column for column, row in pixels]
+        detection = detect_observations(method, replace(tile, values=tile.values[..., at], qa=tile.qa[:, at]), settings)
+        histories.update({pixel: detection.pixel(number) for number, pixel in enumerate(pixels)})
+
+    with gdal_cache(GDAL_CACHE):
+        run_tiles(list(groups), min(Resources().thread_count, SAMPLING_THREADS), work, feedback.stage(0, 1))
+    return stack.bands, [PointHistory(site.point, site.position, histories[site.pixel]) for site in sites if site.pixel]
+
+
+def _neighbourhoods(sites: Sequence[Site], stack: Stack) -> dict[Window, list[tuple[int, int]]]:
+    """Points that share a block of the files are read together."""
+    side = max(min(max(stack.block), WIDEST_READ, math.isqrt(SAMPLING_MEMORY // reading.bytes_per_pixel(stack))), 1)
+    cells = defaultdict(list)
+    for column, row in {site.pixel for site in sites if site.pixel}:
+        cells[column // side, row // side].append((column, row))
+    groups = {}
+    for pixels in cells.values():
+        columns, rows = zip(*pixels)
+        groups[Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)] = pixels
+    return groups
+
+
+def _log(found: Sequence[PointHistory], rows: Sequence[BreakRow], feedback: Feedback) -> None:
+    kinds = Counter(row.disturbance for row in rows)
+    feedback.info(f"Points: {len(found):,}. Disturbances: {kinds[True]:,}. Regrowth breaks: {kinds[False]:,}.")
+    for outcome, label in OUTCOME_LABELS.items():
+        names = [one.point for one in found if one.history.outcome is outcome]
+        if names and outcome not in (Outcome.DISTURBED, Outcome.UNDISTURBED):
+            feedback.warn(f"Not monitored, {label}: {some_of(names, MOST_NAMED)}.")
+    if possible := [f"{one.point} ({one.history.possible})" for one in found if one.history.possible]:
+        feedback.info(f"A possible disturbance, not yet confirmed: {some_of(possible, MOST_NAMED)}.")

@@ -1,0 +1,82 @@
+"""Paths that lead into a file, such as scene.tar/band.tif or cube.nc/red, as if it were a folder."""
+
+from __future__ import annotations
+
+import os
+import re
+import tarfile
+import zipfile
+from pathlib import Path
+
+ARCHIVES = (".tar", ".zip")
+CUBES = (".nc", ".nc4", ".cdf")
+PACKED = "@"  # stack.tif/@4096 is the GeoTIFF that begins at that byte of stack.tif
+
+_GDAL_NAME = re.compile(r'/vsi(?:tar|zip)/(?P<member>.+)|NETCDF:"?(?P<cube>.+?)"?:(?P<variable>[^:\\]+)')
+
+
+def as_path(source: str | os.PathLike[str]) -> Path:
+    """An absolute path, also from the name that GDAL and QGIS give a layer inside a file."""
+    text = os.fspath(source)
+    if match := _GDAL_NAME.fullmatch(text):
+        text = match["member"] or f"{match['cube']}/{match['variable'].lstrip('/')}"
+    return Path(os.path.abspath(text))  # noqa: PTH100 (resolving would replace a link's name by its target's)
+
+
+def split(path: Path) -> tuple[Path, str]:
+    """The file on disk, and the way on inside it, which is empty for an ordinary file."""
+    if path.name.startswith(PACKED) and path.parent.is_file():
+        return path.parent, path.name
+    lower = str(path).lower()
+    if any(suffix in lower for suffix in (*ARCHIVES, *CUBES)):
+        for parent in path.parents:
+            if parent.suffix.lower() in (*ARCHIVES, *CUBES) and parent.is_file():
+                return parent, path.relative_to(parent).as_posix()
+    return path, ""
+
+
+def on_disk(path: Path) -> Path:
+    return split(path)[0]
+
+
+def gdal_name(path: Path) -> str:
+    file, inner = split(path)
+    if not inner:
+        return str(path)
+    kind = file.suffix.lower()
+    if kind not in (*ARCHIVES, *CUBES):
+        return f"/vsisubfile/{inner.removeprefix(PACKED)},{file}"
+    return f'NETCDF:"{file}":{inner}' if kind in CUBES else f"/vsi{kind[1:]}/{file.as_posix()}/{inner}"
+
+
+def members(archive: Path) -> list[Path]:
+    """The files in an archive. Raises `OSError` if it is cut short or is none."""
+    try:
+        if archive.suffix.lower() == ".zip":
+            with zipfile.ZipFile(archive) as zipped:
+                names = [entry.filename for entry in zipped.infolist() if not entry.is_dir()]
+        else:
+            with tarfile.open(archive, "r:") as tar:
+                names = [entry.name for entry in tar if entry.isfile()]
+                if archive.stat().st_size < tar.offset + tarfile.BLOCKSIZE:
+                    raise tarfile.ReadError("it has no end mark")
+    except (zipfile.BadZipFile, tarfile.TarError) as error:
+        raise OSError(str(error)) from error
+    inner = [Path(name.replace("\\", "/")) for name in sorted(names)]
+    return [archive / name for name in inner if not name.anchor and not any(p.startswith(".") for p in name.parts)]
+
+
+def read_bytes(path: Path) -> bytes:
+    """A small file, also from an archive. Raises `OSError`."""
+    file, inner = split(path)
+    if not inner:
+        return path.read_bytes()
+    try:
+        if file.suffix.lower() == ".zip":
+            with zipfile.ZipFile(file) as zipped:
+                return zipped.read(inner)
+        with tarfile.open(file, "r:") as tar:
+            entry = next(entry for entry in tar if Path(entry.name) == Path(inner))
+            return tar.extractfile(entry).read()  # type: ignore[union-attr]
+    except (zipfile.BadZipFile, tarfile.TarError, KeyError, StopIteration) as error:
+        raise OSError(str(error)) from error

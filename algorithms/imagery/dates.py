@@ -1,0 +1,86 @@
+"""Dates as people spell them in file names, band names and table cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from ..errors import StandwatchError
+
+YEARS = range(1972, 2100)  # from the first Landsat
+ERA = range(date(YEARS[0], 1, 1).toordinal(), date(YEARS[-1], 1, 1).toordinal())  # as ordinal days
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[-_./, ]"
+_NAME = rf"(?P<name>{'|'.join(MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+# In order of trust. With `one` and `other`, either may be the month.
+_SPELLINGS = [
+    re.compile(rf"(?<!\d)(?:{pattern})(?!\d)", re.IGNORECASE)
+    for pattern in (
+        rf"L[TECO][4-9]\d{{6}}{_YEAR}(?P<ordinal>\d{{3}})",  # a Landsat scene id
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\d{{4}}|\d{{6}})?",
+        rf"{_YEAR}(?P<gap>{_GAP})(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
+        rf"{_YEAR}{_GAP}?{_NAME}{_GAP}?{_DAY}",
+        rf"{_DAY}{_GAP}{{0,2}}{_NAME}{_GAP}{{0,2}}{_YEAR}",
+        rf"{_NAME}{_GAP}{{0,2}}{_DAY}{_GAP}{{0,2}}{_YEAR}",
+        rf"(?P<one>\d\d?)(?P<gap>{_GAP})(?P<other>\d\d?)(?P=gap){_YEAR}",
+        rf"{_YEAR}{_GAP}?(?:doy|d)?{_GAP}?(?P<ordinal>\d{{3}})",
+        rf"(?P<one>\d\d)(?P<other>\d\d){_YEAR}",
+    )
+]
+
+
+def day_of_year(year: int, ordinal: int) -> date:
+    day = date(year, 1, 1) + timedelta(ordinal - 1)
+    if day.year != year:
+        raise ValueError(f"{year} has no day {ordinal}")
+    return day
+
+
+def readings(text: str) -> dict[str, date]:
+    """The first date in a text, as read day first and as read month first. A reading that fails is left out."""
+    for spelling in _SPELLINGS:
+        start = 0
+        while match := spelling.search(text, start):
+            if found := _readings(match.groupdict()):
+                return found
+            start = match.start() + 1
+    return {}
+
+
+def _readings(parts: dict[str, str]) -> dict[str, date]:
+    found, year = {}, int(parts["year"])
+    for order, month, day in ((DAY_FIRST, "other", "one"), (MONTH_FIRST, "one", "other")):
+        try:
+            if "ordinal" in parts:
+                found[order] = day_of_year(year, int(parts["ordinal"]))
+            elif "name" in parts:
+                found[order] = date(year, MONTHS.index(parts["name"].lower()) + 1, int(parts["day"]))
+            else:
+                found[order] = date(year, int(parts.get("month") or parts[month]), int(parts.get("day") or parts[day]))
+        except ValueError:
+            continue
+    return found if year in YEARS else {}
+
+
+def find_dates(texts: Sequence[str], order: str = "auto") -> list[date | None]:
+    """The date in each text, or None. Unless `order` tells whether day or month is first, the texts together must."""
+    found = {text: readings(text) for text in dict.fromkeys(texts)}
+    if order not in (DAY_FIRST, MONTH_FIRST):
+        telling = {next(iter(days)): text for text, days in found.items() if len(days) == 1}
+        doubtful = next((text for text, days in found.items() if len(set(days.values())) > 1), None)
+        if doubtful is None:
+            return [next(iter(found[text].values()), None) for text in texts]
+        if len(telling) != 1:
+            raise StandwatchError(
+                f"The date in '{doubtful}' may be {found[doubtful][DAY_FIRST]} or {found[doubtful][MONTH_FIRST]}, "
+                f"and the other dates do not tell. Set 'Date order' (--date-order) to {DAY_FIRST} or {MONTH_FIRST}."
+            )
+        (order,) = telling
+    for text, days in found.items():
+        if days and order not in days:
+            raise StandwatchError(f"The date in '{text}' is not {order}. Correct it, or 'Date order' (--date-order).")
+    return [found[text].get(order) for text in texts]

@@ -1,0 +1,179 @@
+"""Sentinel-2 Level-2A: SAFE products, zipped or not, and the folders of band files that other distributors make."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...detectors.observations import OPTICAL_BANDS, Qa
+from ..containers import read_bytes
+from ..scene import Scene, Skipped
+from .encoding import LEVEL_1, RASTER, Coding, Encoding, coding, day_in, gather
+
+NAME = "Sentinel-2 Level-2A"
+EXAMPLE = "T01KAB_20230821T221941_B8A_20m.jp2"
+CODING, QA60 = "scl", "qa60"
+
+OFFSET = -1000
+FIRST_BASELINE_WITH_OFFSET, FIRST_DAY_WITH_OFFSET = "0400", date(2022, 1, 25)
+METADATA = "MTD_MSIL2A.XML"
+_BAND_IDS = dict(zip(OPTICAL_BANDS, (1, 2, 3, 8, 11, 12)))  # in the metadata
+
+NARROW = Encoding(
+    NAME, dict(zip(OPTICAL_BANDS, ("B02", "B03", "B04", "B8A", "B11", "B12"))), {"SCL": CODING, "QA60": QA60}, fill=0
+)
+BROAD = replace(NARROW, layers={**NARROW.layers, "nir": "B08"})  # only for a series without B8A
+# Earth Search's names for the files
+_ASSETS = {"BLUE": "B02", "GREEN": "B03", "RED": "B04", "NIR": "B08", "NIR08": "B8A", "SWIR16": "B11", "SWIR22": "B12"}
+
+_DARK, _UNCLASSIFIED = 2, 7
+_SCL = {Qa.CLEAR: (4, 5), Qa.WATER: (6,), Qa.SHADOW: (_DARK, 3), Qa.SNOW: (11,), Qa.CLOUD: (_UNCLASSIFIED, 8, 9, 10)}
+
+
+def _scl(*kept: int) -> Coding:
+    classes = [(Qa.CLEAR, kept), *_SCL.items()]
+    return coding(lambda value: [(np.isin(value, codes), state) for state, codes in classes], Qa.FILL)
+
+
+SCL_CODINGS = {"unclassified": CODING, "dark": "scl-dark", "both": "scl-both", "neither": "scl-neither"}
+CODINGS = {
+    **dict(zip(SCL_CODINGS.values(), (_scl(_UNCLASSIFIED), _scl(_DARK), _scl(_DARK, _UNCLASSIFIED), _scl()))),
+    QA60: coding(lambda value: [(value & 0b11 << 10, Qa.CLOUD)]),
+}
+
+_TILE, _DAY = r"(?P<tile>\d\d?[A-Z]{3})", r"(?P<day>\d{8})"
+# The name of a product: ESA's, with or without the baseline, and Earth Search's two.
+_PRODUCTS = [
+    re.compile(rf"(?P<sensor>S2[A-D])_{rest}")
+    for rest in (
+        rf"MSI(?P<level>L1C|L2A)_{_DAY}T\d{{6}}(?:_N(?P<baseline>\d{{4}}))?_R\d{{3}}_T{_TILE}(?:_\d{{8}}T\d{{6}})?",
+        rf"{_TILE}_{_DAY}_\d+_(?P<level>L1C|L2A)",
+        rf"T{_TILE}_{_DAY}T\d{{6}}_(?P<level>L1C|L2A)",
+    )
+]
+_LONE_FILE = re.compile(rf"(?:L2A_)?T{_TILE}_{_DAY}T\d{{6}}(?=_(?:B\d[\dA]|SCL|TCI|AOT|WVP|PVI))")
+_LAYER = re.compile(
+    rf"(?:^|[-_.])(?P<layer>B\d[\dA]?|SCL|{'|'.join(_ASSETS)})(?:[-_](?P<metres>[126]0)M)?(?:_[A-Z]+)?{RASTER}$"
+)
+_PREFERRED = {"20": 0, None: 1, "10": 2, "60": 3}  # 20 m has every band and the mask on one grid
+
+
+class _Product(NamedTuple):
+    name: str
+    parts: Mapping[str, str | None]
+    folder: Path | None  # named for the product
+
+
+def _product_of(path: Path) -> _Product | None:
+    """From the name of the file or of the nearest folder above it; failing that, from a band file's own name."""
+    if "S2" in str(path).upper():
+        for named in (path, *path.parents):
+            for pattern in _PRODUCTS:
+                if match := pattern.match(named.name.upper()):
+                    return _Product(match[0], match.groupdict(), None if named is path else named)
+    if match := _LONE_FILE.match(path.name.upper()):
+        level = "L1C" if re.fullmatch(r"_B\d[\dA]\.JP2", match.string[match.end() :]) else "L2A"
+        return _Product(match[0], {**match.groupdict(), "sensor": "S2", "level": level}, None)
+    return None
+
+
+def claims(path: Path) -> bool:
+    return _product_of(path) is not None
+
+
+def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
+    products, layers = {}, []
+    metadata = {path.parent: path for path in files if path.name.upper() == METADATA}
+    for path in files:
+        if product := _product_of(path):
+            products[product.name] = product
+            match = _LAYER.search(path.name.upper())
+            if match and path.parent.name.upper() != "QI_DATA":
+                label = _ASSETS.get(match["layer"], match["layer"])
+                layers.append((_PREFERRED[match["metres"]], product.name, label, path))
+    labels = {label for _, _, label, _ in layers}
+    encoding = BROAD if "B8A" not in labels and labels & {"B08", "B8"} else NARROW
+
+    def build(name: str, found: dict[str, Path]) -> Scene | Skipped:
+        folders = next(iter(found.values())).parents
+        return _scene(products[name], encoding, found, next((metadata[f] for f in folders if f in metadata), None))
+
+    yield from gather((layer[1:] for layer in sorted(layers)), build)
+    for name in sorted(products.keys() - {name for _, name, _, _ in layers}):
+        if products[name].folder:
+            yield Skipped(name, "it holds no band files; download the whole product")
+
+
+def _scene(product: _Product, encoding: Encoding, files: dict[str, Path], metadata: Path | None) -> Scene | Skipped:
+    name, parts, _ = product
+    if parts["level"] == "L1C":
+        return Skipped(name, LEVEL_1)
+    baseline = parts.get("baseline") or ""
+    offsets = stated_offsets(metadata) if metadata else None
+    if offsets is None and baseline and not baseline.startswith("9"):  # 99.99 is a user's own run of Sen2Cor
+        offsets = dict.fromkeys(OPTICAL_BANDS, OFFSET if baseline >= FIRST_BASELINE_WITH_OFFSET else 0)
+    day, tile = day_in(str(parts["day"])), f"T{parts['tile']:0>5}"
+    scene = encoding.scene(name, day, str(parts["sensor"]), tile, files, version=baseline, offset_known=bool(offsets))
+    return with_offsets(scene, offsets) if offsets else scene
+
+
+def with_offsets(scene: Scene, offsets: Mapping[str, float]) -> Scene:
+    bands = {band: replace(layer, offset=offsets.get(band, layer.offset)) for band, layer in scene.bands.items()}
+    return replace(scene, bands=bands)
+
+
+def stated_offsets(metadata: Path) -> dict[str, float] | None:
+    """Each band's offset, from a product's MTD_MSIL2A.xml. None if that is not whole."""
+    try:
+        text = read_bytes(metadata).decode(errors="replace")
+    except OSError:
+        return None
+    if not text.rstrip().endswith("Level-2A_User_Product>"):
+        return None
+    stated = dict(re.findall(r'<BOA_ADD_OFFSET band_id="(\d+)">\s*(-?\d+)', text))
+    return {band: float(stated.get(str(number), 0)) for band, number in _BAND_IDS.items()}
+
+
+VEGETATION_CONTRAST = 1000  # of NIR over red, which the offset does not change
+DARK_PERCENTILE, FAR_BELOW = 10, 900
+
+
+def holds_offset(values: Mapping[str, np.ndarray]) -> bool | None:
+    """Whether the stored values of some pixels still hold the +1000. None where all are too bright to tell.
+
+    Green vegetation reflects under 0.1 in blue or red, so its values pass 1000 only with the offset.
+    """
+    dark_bands = [values[band] for band in ("blue", "red") if band in values] or list(values.values())
+    darkest = np.min(dark_bands, axis=0)
+    valid = darkest > 0
+    if "nir" in values:
+        green = valid & (values["nir"] - values.get("red", darkest).astype(float) > VEGETATION_CONTRAST)
+        if green.any() and ("red" in values or "blue" in values):
+            return bool(np.percentile(darkest[green], DARK_PERCENTILE) >= -OFFSET)
+    return False if valid.any() and np.percentile(darkest[valid], DARK_PERCENTILE) < FAR_BELOW else None
+
+
+def settle_offsets(days: Sequence[date], verdicts: Sequence[bool | None]) -> list[bool]:
+    """A date without a verdict follows the nearest that has one, on its own side of the change; else the calendar."""
+    known: dict[bool, list[tuple[date, bool]]] = {False: [], True: []}
+    for day, verdict in zip(days, verdicts):
+        if verdict is not None:
+            known[day >= FIRST_DAY_WITH_OFFSET].append((day, verdict))
+
+    def borrowed(day: date) -> bool:
+        late = day >= FIRST_DAY_WITH_OFFSET
+        return min(known[late], key=lambda other: abs(other[0] - day), default=(day, late))[1]
+
+    return [borrowed(day) if verdict is None else verdict for day, verdict in zip(days, verdicts)]
+
+
+def encoding_of(keys: Collection[str], sensor: str) -> Encoding | None:
+    if sensor.startswith("S2") or (not sensor and {"B8", "B8A", "B12", "SCL", "QA60"} & set(keys)):
+        return BROAD if "B8" in keys and "B8A" not in keys else NARROW
+    return None

@@ -1,0 +1,50 @@
+"""THEIA's Sentinel-2 Level-2A, made by MAJA: one GeoTIFF for each band, and the cloud mask in MASKS."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ...detectors.observations import OPTICAL_BANDS
+from ..scene import Scene, Skipped
+from .encoding import RASTER, Encoding, day_in, gather
+from .masks import CLOUD_MASK
+
+NAME = "THEIA"
+EXAMPLE = "SENTINEL2A_20171212-105436-462_L2A_T31UFQ_C_V2-2_FRE_B8A.tif"
+CODINGS: dict = {}
+
+FILL = -10_000  # with no nodata tag, and a cloud mask of 0
+_BANDS = ("B2", "B3", "B4", "B8A", "B11", "B12")
+_NAME = re.compile(
+    r"SENTINEL2(?P<satellite>[A-DX])_(?P<day>\d{8})-\d{6}-\d{3}_L2A_(?P<place>T\d\d[A-Z]{3})_[A-Z]"
+    r"(?:_V(?P<version>\d+-\d+))?"
+)
+_FILE = re.compile(rf"(?P<name>{_NAME.pattern})_(?P<layer>\w+){RASTER}")
+
+
+def claims(path: Path) -> bool:
+    return bool(_NAME.match(path.name.upper()))
+
+
+def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
+    matches = ((_FILE.fullmatch(path.name.upper()), path) for path in files)
+    layers = [(match["name"], match["layer"], path) for match, path in matches if match]
+    labels = {label for _, label, _ in layers}
+    # One choice for the whole series: with slope correction if there is any, and the narrow NIR if there is any.
+    kind = "FRE" if any(label.startswith("FRE") for label in labels) else "SRE"
+    names = {band: f"{kind}_{number}" for band, number in zip(OPTICAL_BANDS, _BANDS)}
+    if names["nir"] not in labels and f"{kind}_B8" in labels:
+        names["nir"] = f"{kind}_B8"
+    encoding = Encoding(NAME, names, {"CLM_R2": CLOUD_MASK, "CLM_R1": CLOUD_MASK}, fill=FILL)
+
+    def build(name: str, found: dict[str, Path]) -> Scene:
+        parts = _NAME.fullmatch(name)
+        assert parts
+        version = "".join(number.zfill(3) for number in (parts["version"] or "").split("-"))
+        return encoding.scene(
+            name, day_in(parts["day"]), f"S2{parts['satellite']}", parts["place"], found, version=version
+        )
+
+    return gather(layers, build)

@@ -1,0 +1,51 @@
+"""Look at a few pixels of a layer."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..products.grid import Window
+from .files import open_file, read_bands
+from .formats.encoding import Scaling
+from .scene import Layer
+
+GLANCE = 48  # pixels a side
+SMALL = 1200**2  # pixels up to which a whole band is thinned out; of a larger one without overviews, patches are read
+PATCHES, PATCH_PART = 3, 200  # along a side: their number, and the part of it that each takes
+
+
+class Glances:
+    """Small samples of stored values, NaN at the fill. Layers that cover the same ground are sampled alike."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Path, Any] | None = None
+
+    def dataset(self, path: Path) -> Any:
+        if not self._last or self._last[0] != path:
+            self._last = path, open_file(path)
+        return self._last[1]
+
+    def of(self, layer: Layer, thinned: bool | None = None) -> np.ndarray:
+        dataset = self.dataset(layer.path)
+        width, height = dataset.RasterXSize, dataset.RasterYSize
+        if self.can_thin(layer) if thinned is None else thinned:
+            windows, side = [Window(0, 0, width, height)], GLANCE
+        else:
+            side, middles = GLANCE // PATCHES, (np.arange(PATCHES) + 0.5) / PATCHES
+            across, down = max(width // PATCH_PART, 1), max(height // PATCH_PART, 1)
+            windows = [Window(int(x * width), int(y * height), across, down) for y in middles for x in middles]
+        parts = [read_bands(dataset, layer.path, [layer.index], window, (side, side)) for window in windows]
+        values = np.concatenate(parts, axis=None).astype(float)
+        return np.where(values == layer.fill, np.nan, values)
+
+    def can_thin(self, layer: Layer) -> bool:
+        band = self.dataset(layer.path).GetRasterBand(layer.index)
+        return band.XSize * band.YSize <= SMALL or band.GetOverviewCount() > 0
+
+    def tagged_scaling(self, layer: Layer) -> Scaling:
+        """What the file says of itself."""
+        band = self.dataset(layer.path).GetRasterBand(layer.index)
+        return Scaling(band.GetScale() or 1.0, band.GetOffset() or 0.0)

@@ -1,0 +1,96 @@
+"""What a home-made raster says of itself, and from that the date and label of each band.
+
+Earth Engine's `toBands()` exports need no rule of their own: each band's name holds a date, a sensor and a label.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from ...detectors.observations import BANDS, OPTICAL_BANDS
+from ...errors import StandwatchError
+from ...products.grid import Grid
+from ..naming import ANY_INDEX, is_label, is_qa_label, label_in
+from ..scene import QA, Layer
+from ..sensors import sensor_in
+from ..settings import ReadingSettings
+from .entries import Entry
+
+_USUAL_ORDERS = {1: (ANY_INDEX,), 6: OPTICAL_BANDS, 8: (*BANDS, QA)}
+_NAME_THEM = "name them in 'Band order' (--band-order)"
+
+
+@dataclass(frozen=True)
+class Raster:
+    path: Path
+    grid: Grid
+    names: tuple[str, ...]  # what the raster as a whole is called, the most telling first
+    descriptions: tuple[str, ...]  # of each band
+    nodata: float | None
+
+
+def describe(path: Path, dataset: Any, grid: Grid, names: Sequence[str]) -> Raster:
+    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    descriptions = tuple(band.GetDescription() or band.GetMetadataItem("long_name") or "" for band in bands)
+    if variable := bands[0].GetMetadataItem("NETCDF_VARNAME"):
+        names, descriptions = (variable, *names), ("",) * len(bands)
+    return Raster(path, grid, tuple(names), descriptions, bands[0].GetNoDataValue())
+
+
+def entries_of(
+    raster: Raster, days: Sequence[date | None], texts: Sequence[str], settings: ReadingSettings
+) -> list[Entry]:
+    """`days` and `texts` are for each band: its date, and a text that may name its image, sensor and label."""
+    labels, guessed = _labels(raster, days, texts, settings.band_labels)
+    fill, one_date = _fill(raster.nodata, settings), len(set(days)) == 1
+    sensor = sensor_in(settings.sensor) or next(filter(None, map(sensor_in, raster.names)), "")
+    entries = []
+    for number, (day, text, label) in enumerate(zip(days, texts, labels), 1):
+        if day and is_label(label):
+            image = (
+                raster.path.name if one_date else text.removesuffix(label).strip("_ ") or f"{raster.path.name} {day}"
+            )
+            layer = Layer(raster.path, number, fill=fill)
+            entries.append(Entry(layer, raster.grid, day, label, sensor_in(text) or sensor, image, guessed))
+    if not entries:
+        raise StandwatchError(f"none of its bands is known; {_NAME_THEM}")
+    return entries
+
+
+def _labels(
+    raster: Raster, days: Sequence[date | None], texts: Sequence[str], order: list[str]
+) -> tuple[list[str], str]:
+    """The label of each band, and what was guessed. Labels go round within each date."""
+    per_date = Counter(Counter(days).values()).most_common(1)[0][0]
+    own = [text if is_label(text) else label_in(text) for text in texts]
+    whole = next(filter(None, map(label_in, raster.names)), "")
+    guessed = ""
+    if order and per_date % len(order) == 0 and (len(order) > 1 or per_date == 1 or len(set(days)) > 1):
+        cycle = [whole] if len(order) == 1 and is_qa_label(whole) else order
+    elif order and not (per_date == 1 and whole):
+        raise StandwatchError(f"it has {per_date} bands for a date, and the band order names {len(order)}")
+    elif any(own):
+        return own, ""
+    elif whole and per_date == 1:
+        cycle = [whole]
+    elif per_date in _USUAL_ORDERS:
+        cycle = list(_USUAL_ORDERS[per_date])
+        what = "an index that falls as canopy is lost" if per_date == 1 else ", ".join(cycle)
+        guessed = f"no band names, so read as {what}; if that is wrong, {_NAME_THEM}"
+    else:
+        raise StandwatchError(f"its {per_date} bands for a date have no known names; {_NAME_THEM}")
+    turns = {day: itertools.cycle(cycle) for day in days}
+    return [next(turns[day]) for day in days], guessed
+
+
+def _fill(tagged: float | None, settings: ReadingSettings) -> float | None:
+    """Without a tag, masked pixels are 0 or NaN. NaN is always missing."""
+    fill = settings.nodata if settings.nodata is not None else 0.0 if tagged is None else tagged
+    return fill if math.isfinite(fill) else None

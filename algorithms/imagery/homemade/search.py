@@ -1,0 +1,157 @@
+"""Find the home-made scenes among files that no product claims."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any, Callable
+
+from ...errors import Cancelled, StandwatchError
+from ..containers import CUBES
+from ..dates import find_dates, readings
+from ..files import RASTERS, open_file
+from ..inspection import Inspector
+from ..naming import check_band_order, is_label
+from ..scene import DamagedScene, Scene, Skipped
+from ..settings import ReadingSettings
+from ..stack import DOMAIN, ITEM
+from . import netcdf
+from .entries import Entry, assemble
+from .lists import LISTS, Listed, is_scene_list, read_date_list, read_scene_list
+from .rasters import Raster, describe, entries_of
+
+MOST_FILES = 400_000  # each must be opened
+FOLDER_NAMES = 3  # above a file, which may hold its date: 2019/05/31/red.tif
+NO_DATE = "neither its name nor its bands' names hold a date; rename it, or list the dates in a CSV"
+
+
+class Search:
+    def __init__(
+        self,
+        settings: ReadingSettings,
+        dates: Path | None,
+        titles: Mapping[Path, str],
+        inspector: Inspector,
+        check: Callable[[], None],
+    ) -> None:
+        check_band_order(settings.band_labels)
+        self._settings, self._titles, self._inspector, self._check = settings, titles, inspector, check
+        self._dates = read_date_list(dates, settings.date_order) if dates else []
+        self._skipped: list[Skipped] = []
+
+    def find(self, files: Mapping[Path, Path], beside_products: bool) -> list[Scene | Skipped]:
+        """`files` gives the source in which each was found. Beside products, whatever is in doubt is a stray."""
+        lists = [
+            path
+            for path, source in files.items()
+            if path.suffix.lower() in LISTS and (path == source or is_scene_list(path))
+        ]
+        listed = [row for path in lists for row in read_scene_list(path, self._settings.date_order)]
+        taken = {*lists, *(row.path for row in listed)}
+        candidates = [path for path in files if path not in taken and (files[path] == path or _is_raster(path, files))]
+        if len(candidates) > MOST_FILES:
+            raise StandwatchError(f"There are over {MOST_FILES:,} rasters. Choose the folder of the scenes alone.")
+        entries = [entry for row in listed for entry in self._listed(row)]
+        rasters = [found for path in candidates for found in self._opened(path, self._names(path, files[path]))]
+        try:
+            entries += self._dated(rasters)
+        except StandwatchError as error:
+            if not beside_products:
+                raise
+            self._skipped.append(Skipped("the rasters that are no product", str(error).rstrip(".")))
+        if beside_products:
+            guesses = {entry.layer.path.name for entry in entries if entry.guessed}
+            self._skipped += [
+                Skipped(name, "it is no product, and its bands have no names") for name in sorted(guesses)
+            ]
+            self._skipped = [replace(item, damaged=False) for item in self._skipped]
+            entries = [entry for entry in entries if not entry.guessed]
+        return [*assemble(entries, self._settings), *self._skipped]
+
+    def _names(self, path: Path, source: Path) -> list[str]:
+        """Of a file, and of the folders between it and the source."""
+        folders = path.parent.parts[-FOLDER_NAMES:] if path == source else path.relative_to(source).parts[:-1]
+        above = ["/".join(folders[-count:]) for count in range(1, min(len(folders), FOLDER_NAMES) + 1)]
+        return [*filter(None, [self._titles.get(path)]), path.name, *above]
+
+    def _opened(self, path: Path, names: list[str], wanted: bool = False) -> Iterator[tuple[Raster, list[date] | None]]:
+        """The raster, or each variable of a cube, with the dates of its time axis if it has one."""
+        self._check()
+        wanted = wanted or path.suffix.lower() in CUBES or any(map(readings, names))
+        try:
+            dataset = open_file(path)
+            if _is_our_own(dataset):
+                return
+            if path.suffix.lower() in CUBES and not dataset.RasterCount:
+                for variable in netcdf.variables(path, dataset):
+                    yield from self._opened(variable, names, wanted=is_label(variable.name))
+                return
+            wanted = wanted or bool(dataset.RasterCount and readings(dataset.GetRasterBand(1).GetDescription()))
+            raster = describe(path, dataset, self._inspector.facts(path, dataset).grid, names)
+            yield raster, None if self._dates else netcdf.band_dates(dataset)
+        except DamagedScene as error:
+            self._skipped.append(Skipped(path.name, error.cause, damaged=wanted))
+        except StandwatchError as error:
+            if isinstance(error, Cancelled):
+                raise
+            self._skipped.append(Skipped(path.name, str(error)))
+
+    def _listed(self, row: Listed) -> Iterator[Entry]:
+        for raster, _ in self._opened(row.path, [*filter(None, [row.label, row.sensor]), row.path.name], wanted=True):
+            count = len(raster.descriptions)
+            if row.number > count:
+                raise StandwatchError(f"The list names band {row.number} of {row.path}, which has {count}. Correct it.")
+            texts = [row.label] if row.label and (count == 1 or row.number) else None
+            numbers = [row.number] if row.number else range(1, count + 1)
+            texts = texts or [raster.descriptions[number - 1] for number in numbers]
+            for entry in self._entries(raster, [row.day] * len(texts), texts):
+                image = f"{entry.image} {row.day}" if row.number else entry.image
+                yield replace(entry, layer=replace(entry.layer, index=numbers[entry.layer.index - 1]), image=image)
+
+    def _dated(self, rasters: Sequence[tuple[Raster, list[date] | None]]) -> list[Entry]:
+        """Dates come from the user's list, a time axis, the bands' names or the file's, in that order."""
+        entries, by_name = [], []
+        for raster, axis in rasters:
+            texts = raster.descriptions
+            if self._dates and len(texts) % len(self._dates) == 0:
+                rows = [row for row in self._dates for _ in range(len(texts) // len(self._dates))]
+                texts = tuple(f"{row.text} {text}".strip() for row, text in zip(rows, texts))
+                entries += self._entries(raster, [row.day for row in rows], texts)
+            elif self._dates:
+                reason = f"its {len(texts)} bands do not fit the {len(self._dates)} dates of the list"
+                self._skipped.append(Skipped(raster.path.name, reason))
+            elif any(days := axis or find_dates(texts, self._settings.date_order)):
+                entries += self._entries(raster, days, texts)
+            elif name := next(filter(readings, raster.names), None):
+                by_name.append((raster, name))
+            else:
+                self._skipped.append(Skipped(raster.path.name, NO_DATE))
+        for (raster, _), day in zip(by_name, find_dates([name for _, name in by_name], self._settings.date_order)):
+            entries += self._entries(raster, [day] * len(raster.descriptions), raster.descriptions)
+        return entries
+
+    def _entries(self, raster: Raster, days: Sequence[date | None], texts: Sequence[str]) -> list[Entry]:
+        try:
+            return entries_of(raster, days, texts, self._settings)
+        except StandwatchError as error:
+            self._skipped.append(Skipped(raster.path.name, str(error)))
+            return []
+
+
+def _is_raster(path: Path, files: Mapping[Path, Path]) -> bool:
+    """By its ending, or by an ENVI header beside it."""
+    if path.suffix.lower() in RASTERS:
+        return True
+    if path.suffix.lower() not in ("", ".dat", ".bsq", ".bil", ".bip", ".bin", ".envi"):
+        return False
+    return path.with_suffix(".hdr") in files or path.with_name(f"{path.name}.hdr") in files
+
+
+def _is_our_own(dataset: Any) -> bool:
+    """A stack or a map that lies among the scenes."""
+    return bool(
+        dataset.GetMetadataItem(ITEM, DOMAIN)
+        or {"STANDWATCH_VERSION", "STANDWATCH_SIMULATED"} & set(dataset.GetMetadata())
+    )

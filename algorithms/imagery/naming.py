@@ -1,0 +1,128 @@
+"""Which band each layer holds, going by what its maker called it. For home-made rasters and tables alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..detectors.observations import INDICES, KNOWN_BANDS, OPTICAL_BANDS, THERMAL_BAND, optical, usable_bands
+from ..errors import StandwatchError
+from .formats import FORMATS, cfmask, force, landsat_c1, landsat_c2, masks, sentinel2
+from .formats.encoding import Encoding, layer_key
+
+ANY_INDEX = "index"
+PASSED_OVER = ("-", "skip")  # in a band order
+
+# The best name first. nir08 is the narrow band, which matches Landsat's.
+_NAMES = {
+    **{band: (band,) for band in KNOWN_BANDS},
+    "nir": ("nir08", "nir_narrow", "nir", "near_infrared"),
+    "swir1": ("swir1", "swir16", "swir"),
+    "swir2": ("swir2", "swir22"),
+    "ndmi": ("ndmi", "ndii", "lswi"),
+    "tcg": ("tcg", "greenness"),
+    "tcw": ("tcw", "wetness"),
+    "tcb": ("tcb", "brightness"),
+    THERMAL_BAND: (THERMAL_BAND, "lwir11", "lwir", "tir", "tir1"),
+}
+# With their coding, where the name tells it.
+_QA_NAMES = {
+    landsat_c2.QA_LAYER: landsat_c2.CODING,
+    "pixel_qa": landsat_c1.CODING,
+    "scl": sentinel2.CODING,
+    "qai": force.CODING,
+    "cfmask": cfmask.CODING,
+    **dict.fromkeys(("fmask", "qa", "qas", "quality", "qa_band"), ""),
+    "qa60": sentinel2.QA60,
+    **dict.fromkeys(("clm", "cloud_mask", "cloud", "clouds"), masks.CLOUD_MASK),
+    **dict.fromkeys(("clear_mask", "clear"), masks.CLEAR_MASK),
+    "mask": "",
+}
+_NUMBERED = re.compile(r"(?:SR|ST|BT)?B\d[\dA]?")
+_OTHER_LAYERS = (
+    "qa_radsat",
+    "st_qa",
+    "qa_aerosol",
+    "cloud_qa",
+    "radsat_qa",
+    "aerosol_qa",
+    "red_edge",
+    "rededge1",
+    "rededge2",
+    "rededge3",
+)
+_LABELS = {layer_key(name) for names in (*_NAMES.values(), _QA_NAMES, _OTHER_LAYERS) for name in names}
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Positions in a list of labels."""
+
+    bands: dict[str, int]  # in the order of KNOWN_BANDS; empty if none is known
+    qa: int | None
+    qa_coding: str  # empty where only the values can tell
+    encoding: Encoding | None  # of the product whose names these are
+
+
+def is_label(text: str) -> bool:
+    key = layer_key(text)
+    return key in _LABELS or bool(_NUMBERED.fullmatch(key))
+
+
+def is_qa_label(text: str) -> bool:
+    return layer_key(text) in map(layer_key, _QA_NAMES)
+
+
+def label_in(text: str) -> str:
+    """The last name of a band or QA layer among the words of a text, such as a file name. Empty if there is none."""
+    words = re.findall(r"[A-Za-z]+\d{0,2}[Aa]?(?!\d)|[A-Za-z]+|\d+", text)
+    found = ["_".join(words[max(end - count, 0) : end]) for end in range(len(words), 0, -1) for count in (3, 2, 1)]
+    labels = [label for label in found if is_label(label)]
+    return next((label for label in labels if label.lower() != ANY_INDEX), labels[0] if labels else "")
+
+
+def name_layers(labels: Sequence[str], sensor: str = "") -> Naming:
+    """`labels` are those of one image, or a table's columns; unknown ones are passed over. `sensor` may be empty."""
+    positions: dict[str, int] = {}
+    for position, label in enumerate(labels):
+        positions.setdefault(layer_key(label), position)
+    bands = {band: found for band, names in _NAMES.items() if (found := _first(names, positions)) is not None}
+    numbered = [labels[position] for key, position in positions.items() if _NUMBERED.fullmatch(key)]
+    encoding = _encoding(positions, sensor) if numbered else None
+    if encoding:
+        own = {band: positions[key] for band, name in encoding.layers.items() if (key := layer_key(name)) in positions}
+        bands = {**own, **bands}
+    elif numbered and not optical(tuple(bands)):
+        raise StandwatchError(
+            f"The bands {', '.join(numbered)} mean different things on different sensors. Set 'Sensor' (--sensor), "
+            "or name them in 'Band order' (--band-order)."
+        )
+    if set(bands) & set(INDICES) - {ANY_INDEX}:
+        bands.pop(ANY_INDEX, None)  # then more likely a row number
+    codings = {**_QA_NAMES, **(encoding.qa_layers if encoding else {})}
+    qa = next(
+        (name for name in (*(encoding.qa_layers if encoding else ()), *codings) if layer_key(name) in positions), ""
+    )
+    kept = {band: bands[band] for band in usable_bands(bands)}
+    return Naming(kept, positions[layer_key(qa)] if qa else None, codings.get(qa, ""), encoding)
+
+
+def check_band_order(labels: Sequence[str]) -> None:
+    for label in labels:
+        if not is_label(label) and label.lower() not in PASSED_OVER:
+            raise StandwatchError(
+                f"'{label}' in the band order is unknown. Use {', '.join(OPTICAL_BANDS)}, {THERMAL_BAND}, qa, an "
+                f"index ({', '.join(INDICES)}), or - for a band to pass over."
+            )
+        if is_label(label) and [layer_key(other) for other in labels].count(layer_key(label)) > 1:
+            raise StandwatchError(f"'{label}' is twice in the band order. Name the bands of one date, each once.")
+
+
+def _first(names: Sequence[str], positions: dict[str, int]) -> int | None:
+    return next((positions[key] for key in map(layer_key, names) if key in positions), None)
+
+
+def _encoding(keys: dict[str, int], sensor: str) -> Encoding | None:
+    found = (product.encoding_of(keys, sensor) for product in FORMATS if hasattr(product, "encoding_of"))
+    return next(filter(None, found), None)

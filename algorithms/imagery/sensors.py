@@ -1,0 +1,30 @@
+"""One name for each sensor, however a file name, a band name or a table spells it."""
+
+from __future__ import annotations
+
+import re
+
+TM_SENSORS = ("LT04", "LT05", "LE07", "TM", "ETM")
+OLI_SENSORS = ("LC08", "LC09", "LO08", "LO09", "OLI")
+_LANDSATS = {"4": "LT04", "5": "LT05", "7": "LE07", "8": "LC08", "9": "LC09"}
+
+_START, _END = r"(?<![A-Z0-9])", r"(?![A-Z0-9])"
+_HLS = re.compile(rf"{_START}(?:HLS)?([LS]30){_END}")
+_LANDSAT = re.compile(rf"{_START}(?:L[TECO]0?|LANDSAT[-_ ]?|LND0|LS|L0?)([45789])(?:\d{{13}}|{_END})")
+_SENTINEL = re.compile(rf"{_START}(?:SENTINEL[-_ ]?|SEN|S)2([A-D]?){_END}")
+_SENTINEL_IMAGE = re.compile(r"\d{8}T\d{6}_\d{8}T\d{6}_T\d\d[A-Z]{3}")  # Earth Engine's id
+_INSTRUMENT = re.compile(rf"{_START}(TM|ETM|OLI){_END}")
+
+
+def sensor_in(text: str) -> str:
+    """Such as LT05, LC08, S2A, S2, L30 or S30; empty if the text names none."""
+    text = text.upper()
+    if match := _HLS.search(text):
+        return match[1]
+    if match := _LANDSAT.search(text):
+        return _LANDSATS[match[1]]
+    if match := _SENTINEL.search(text):
+        return f"S2{match[1]}"
+    if match := _INSTRUMENT.search(text):
+        return match[1]
+    return "S2" if _SENTINEL_IMAGE.search(text) else ""

@@ -1,0 +1,1 @@
+"""Tables, however a spreadsheet or a service saved them: pixel series, and points."""

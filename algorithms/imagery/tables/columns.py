@@ -1,0 +1,206 @@
+"""A table's columns, and their cells as numbers and as dates."""
+
+from __future__ import annotations
+
+import math
+import re
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+from ...errors import StandwatchError
+from ..dates import DAY_FIRST, ERA, MONTH_FIRST, YEARS, find_dates, readings
+from .cells import Row
+
+_NOTHING = re.compile(r"|-+|[–—?.]|n/?a|nan|null|none|nd|nodata|masked|#[a-z/0]+[!?]?", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d?{re.escape(mark)}\d{{3}}") for mark in ",."}  # such as 8,123
+_DECOR = str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’=\"")})
+_SHORT_YEAR = re.compile(
+    r"(?P<head>(?P<first>\d\d?)[-./ ](?P<middle>\d\d?|[a-z]{3,9})[-./ ])(?P<last>\d\d)(?![\d:])", re.I
+)
+_UNIX, _SPREADSHEET = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
+# The ordinal day of 0, and the units in a day: ordinal days, spreadsheet serials, seconds, milliseconds.
+_DAY_COUNTS = ((0, 1), (_SPREADSHEET, 1), (_UNIX, 86_400), (_UNIX, 86_400_000))
+ROWS_BETWEEN_CHECKS = 10_000  # for a cancel
+
+
+def name_key(name: str) -> str:
+    """The same for every spelling of a column's name. A unit in brackets is no part of it."""
+    return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.lower())
+
+
+def find_column(header: Sequence[str], names: Iterable[str]) -> int | None:
+    """The column with the first of these names."""
+    keys = list(map(name_key, header))
+    return next((keys.index(key) for key in map(name_key, names) if key in keys), None)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each different text once, and which of them each row has."""
+
+    name: str
+    texts: list[str]
+    codes: np.ndarray
+
+    def map(self, convert: Callable[[str], Any]) -> np.ndarray:
+        return np.array([convert(text) for text in self.texts])[self.codes]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    lines: np.ndarray
+    columns: dict[int, Column]  # by position in the file
+
+    def problem(self, column: Column, text: str, what: str) -> StandwatchError:
+        line = self.lines[np.argmax(column.codes == column.texts.index(text))]
+        return StandwatchError(f"Line {line} of {self.path} has '{text}' in the column {column.name}, which {what}.")
+
+    def numbers(
+        self, positions: Iterable[int], words: Mapping[str, float] | None = None, decimal: bool = False
+    ) -> dict[int, np.ndarray]:
+        """NaN where a cell is empty. `words` stand for numbers.
+
+        Unless `decimal` rules it out, a mark separates thousands if all the columns use it only as in 8,123.
+        """
+        columns, known = {position: self.columns[position] for position in positions}, words or {}
+        texts = {text.translate(_DECOR) for column in columns.values() for text in column.texts if not is_empty(text)}
+        marks = () if decimal else _GROUPED
+        grouping = {mark for mark in marks if all(_GROUPED[mark].fullmatch(text) for text in texts if mark in text)}
+
+        def number(column: Column, text: str) -> float:
+            try:
+                return known[text.lower()] if text.lower() in known else _number(text, grouping)
+            except ValueError:
+                raise self.problem(column, text, "is not a number. Correct it, or empty the cell") from None
+
+        return {at: column.map(partial(number, column)).astype(float) for at, column in columns.items()}
+
+    def days(self, position: int, order: str, needed: np.ndarray | None = None) -> np.ndarray:
+        """Ordinal days; 0 where the cell is empty, or is no date in a row that is not `needed`."""
+        column = self.columns[position]
+        try:
+            found = read_dates(column.texts, order)
+        except StandwatchError as error:
+            raise StandwatchError(f"{self.path}, column {column.name}: {error}") from None
+        wanted = set(np.unique(column.codes if needed is None else column.codes[needed]).tolist())
+        for code, (text, day) in enumerate(zip(column.texts, found)):
+            if day is None and code in wanted and not is_empty(text):
+                raise self.problem(
+                    column, text, "is not a date. Write it like 2019-05-31, or set 'Date column' (--date-column)"
+                )
+        return np.array([day.toordinal() if day else 0 for day in found], np.int32)[column.codes]
+
+
+def collect(
+    path: Path, header: Sequence[str], rows: Iterable[Row], positions: Iterable[int], check: Callable[[], None]
+) -> Table:
+    """Keep these columns. Comment lines and repeats of the header are left out."""
+    kept: dict[int, tuple[dict[str, int], array]] = {position: ({}, array("i")) for position in positions}
+    lines, names = array("i"), list(header)
+    for line, cells in rows:
+        if cells == names or (cells[0].startswith("#") and not any(cells[2:])):
+            continue
+        if any(cells[len(names) :]):
+            raise StandwatchError(
+                f"Line {line} of {path} has {len(cells)} cells, and the table has {len(names)} columns. "
+                "If a cell holds the separator, put it in quotation marks."
+            )
+        if len(lines) % ROWS_BETWEEN_CHECKS == 0:
+            check()
+        lines.append(line)
+        for position, (texts, codes) in kept.items():
+            codes.append(texts.setdefault(cells[position] if position < len(cells) else "", len(texts)))
+    if not lines:
+        raise StandwatchError(f"{path} has no rows below its header. Export it again.")
+    columns = {at: Column(header[at], list(texts), np.array(codes, int)) for at, (texts, codes) in kept.items()}
+    return Table(path, np.array(lines, int), columns)
+
+
+def is_empty(text: str) -> bool:
+    return bool(_NOTHING.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    try:
+        return not math.isnan(_number(text, set()))
+    except ValueError:
+        return False
+
+
+def _number(text: str, grouping: set[str]) -> float:
+    """`grouping` holds the marks that only separate thousands."""
+    if is_empty(text):
+        return math.nan
+    text = text.translate(_DECOR)
+    marks = re.findall("[,.]", text)
+    for mark in set(marks):
+        if mark in grouping or mark != marks[-1] or marks.count(mark) > 1:
+            if not re.fullmatch(rf"[-+]?\d{{1,3}}({re.escape(mark)}\d{{3}})+([,.]\d*)?", text):
+                raise ValueError(text)
+            text = text.replace(mark, "")
+    value = float(text.replace(",", ".").replace("_", "?"))
+    return value if math.isfinite(value) else math.nan
+
+
+def read_dates(texts: Sequence[str], order: str) -> list[date | None]:
+    """As `find_dates`, and also counts of days or seconds, decimal years and years of two digits."""
+    counted = [_counted_day(text) for text in texts]
+    spelt = _with_centuries(["" if day or _is_fraction(text) else text for text, day in zip(texts, counted)], order)
+    return [day or found for day, found in zip(counted, find_dates(spelt, order))]
+
+
+def looks_like_date(text: str) -> bool:
+    return bool(_counted_day(text) or _SHORT_YEAR.match(text) or (readings(text) and not _is_fraction(text)))
+
+
+def _is_fraction(text: str) -> bool:
+    """A number such as 0.2019123, in whose digits no date must be sought."""
+    return bool(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*(e[-+]?\d+)?", text, re.IGNORECASE))
+
+
+def _counted_day(text: str) -> date | None:
+    text = re.sub(r"^(\d{2,3})[.,](\d{3})$", r"\1\2", text.translate(_DECOR))
+    rounded = re.fullmatch(r"\d[.,]\d{0,6}e\+?\d+", text, re.IGNORECASE)  # as a spreadsheet shows milliseconds
+    if rounded or not is_number(text):
+        return None
+    value = _number(text, set())
+    if value.is_integer() and (spelt := readings(str(int(value)))) and len(str(int(value))) in (7, 8):
+        return spelt.get(DAY_FIRST) if len(set(spelt.values())) == len(spelt) - 1 else None
+    if int(value) in YEARS and re.fullmatch(r"\d{4}[.,]\d+", text):
+        start = date(int(value), 1, 1)
+        return start + timedelta(round(value % 1 * (start.replace(year=start.year + 1) - start).days))
+    days = (origin + math.floor(value / units) for origin, units in _DAY_COUNTS)
+    return next((date.fromordinal(day) for day in days if day in ERA), None)
+
+
+def _with_centuries(texts: list[str], order: str) -> list[str]:
+    """Where years have two digits, they come last unless only the other reading gives dates that are past."""
+    matches = [_SHORT_YEAR.match(text) for text in texts]
+
+    def year(digits: str) -> int:
+        return int(digits) + (1900 if int(digits) + 1900 in YEARS else 2000)
+
+    def plausible(spelt: list[str]) -> bool:
+        found = [readings(text) for text, match in zip(spelt, matches) if match]
+        return all(days and min(days.values()) <= date.today() for days in found)
+
+    last = [f"{m['head']}{year(m['last'])}" if m else text for text, m in zip(texts, matches)]
+    if not any(matches) or order in (DAY_FIRST, MONTH_FIRST):
+        return last
+    first = [f"{year(m['first'])}-{m['middle']}-{m['last']}" if m else text for text, m in zip(texts, matches)]
+    if any(m and len(m["first"]) < 2 for m in matches) or not plausible(first):
+        return last
+    if plausible(last):
+        raise StandwatchError(
+            f"The year in '{next(filter(None, matches)).string}' may be first or last. Write years with four digits "
+            "or, if it is last, set 'Date order' (--date-order)."
+        )
+    return first

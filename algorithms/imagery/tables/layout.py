@@ -1,0 +1,193 @@
+"""Find a table's header, and which columns hold the date, the point, the sensor and the bands."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable
+
+from ...detectors.observations import BANDS, OPTICAL_BANDS
+from ...errors import StandwatchError
+from ..formats import appeears
+from ..naming import ANY_INDEX, check_band_order, is_label, is_qa_label, label_in
+from ..sensors import sensor_in
+from ..settings import TableSettings
+from .cells import Row
+from .columns import find_column, is_empty, is_number, looks_like_date, name_key
+
+HEAD = 200  # rows that are looked at
+DATE_NAMES = (
+    *("date", "dates", "date_acquired", "acquisition_date", "datetime", "system:time_start", "timestamp"),
+    *("datum", "fecha", "data", "time", "day", "ordinal", "ordinal_day", "t"),
+)
+DATE_PARTS = (("year", "month", "day"), ("year", "doy"), ("year", "day_of_year"))
+POINT_NAMES = tuple(
+    name + end
+    for name in ("point", "sample", "plot", "site", "pixel", "stand", "location")
+    for end in ("_id", "", "_name")
+)
+WEAK_POINT_NAMES = ("id", "name", "label", "fid")  # which may also number the rows, or name the image
+DEGREES = (("longitude", "lon", "long", "lng"), ("latitude", "lat"))
+MAP_UNITS = (("x", "easting"), ("y", "northing"))
+PLACES = (DEGREES, MAP_UNITS, (("col", "column"), ("row",)), ((".geo", "wkt", "geometry"),))
+NO_POINT_COLUMN = "none"
+# Without a header, by the number of columns after the date. pyxccd's tables have the last two forms.
+_USUAL_ORDERS = {1: (ANY_INDEX,), 6: OPTICAL_BANDS, 8: (*BANDS, "cfmask"), 9: (*BANDS, "cfmask", "-")}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions of columns."""
+
+    header: list[str]
+    date: tuple[int, ...]  # one, or the parts of a date
+    points: list[int]  # those that may name the point, the likeliest first
+    category: int | None  # AppEEARS's, within which its ids are unique
+    place: tuple[int, ...]
+    sensor: int | None
+    labels: dict[int, tuple[str, str]]  # the sensor, if the column's name has one, and the label
+    guessed: str
+
+    def positions(self) -> set[int]:
+        optional = [position for position in (self.sensor, self.category) if position is not None]
+        return {*self.date, *self.points, *self.place, *self.labels, *optional}
+
+
+def split_header(path: Path, rows: Iterator[Row]) -> tuple[list[str] | None, list[Row], Iterator[Row]]:
+    """The header if there is one, a sample of the rows below it, and all of those. Titles are passed over."""
+    head = list(itertools.islice(rows, HEAD))
+    if not head:
+        raise StandwatchError(f"{path} is empty. Give a table with a row for each observation.")
+    start = next((at for at, row in enumerate(head) if _is_data(row.cells)), len(head))
+    above = [
+        at for at in range(start) if sum(map(bool, head[at].cells)) > 1 and not any(map(is_number, head[at].cells))
+    ]
+    named = [at for at in above if any(map(_is_known_name, head[at].cells))]
+    if not named and start == len(head):
+        return head[0].cells, head[1:], itertools.chain(head[1:], rows)
+    if not above:
+        return None, head[start:], itertools.chain(head[start:], rows)
+    at = max(named or above[-1:], key=lambda one: (sum(map(_is_known_name, head[one].cells)), one))
+    return head[at].cells, head[at + 1 :], itertools.chain(head[at + 1 :], rows)
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    """A title can hold a date and a number, but hardly a date and two numbers, or nothing but those two."""
+    numbers = sum(map(is_number, cells))
+    filled = [cell for cell in cells if cell]
+    return numbers > 2 or (len(filled) > 1 and any(map(looks_like_date, filled)) and is_number(filled[-1]))
+
+
+def _is_known_name(name: str) -> bool:
+    known = (*DATE_NAMES, *POINT_NAMES, *WEAK_POINT_NAMES, *DEGREES[0], *MAP_UNITS[0])
+    return bool(name) and (is_label(name_key(name)) or find_column([name], known) is not None)
+
+
+def named_column(path: Path, header: Sequence[str], name: str) -> int:
+    position = find_column(header, [name])
+    if position is None:
+        raise StandwatchError(f"{path} has no column '{name}'. Choose among {', '.join(filter(None, header))}.")
+    return position
+
+
+def point_columns(path: Path, header: Sequence[str], chosen: str) -> list[int]:
+    if chosen:
+        return [] if chosen.lower() == NO_POINT_COLUMN else [named_column(path, header, chosen)]
+    found = (find_column(header, [name]) for name in (*POINT_NAMES, *WEAK_POINT_NAMES))
+    return [position for position in found if position is not None]
+
+
+def place_columns(header: Sequence[str], kinds: Sequence[Sequence[Sequence[str]]] = PLACES) -> tuple[int, ...]:
+    for kind in kinds:
+        found = tuple(position for names in kind if (position := find_column(header, names)) is not None)
+        if len(found) == len(kind):
+            return found
+    return ()
+
+
+def find_layout(path: Path, header: list[str] | None, sample: list[Row], settings: TableSettings) -> Layout:
+    check_band_order(settings.band_labels)
+    width = max((at + 1 for row in sample for at, cell in enumerate(row.cells) if cell), default=0)
+    names = header or [f"column {at + 1}" for at in range(width)]
+    columns = [
+        [row.cells[at] for row in sample if at < len(row.cells) and not is_empty(row.cells[at])]
+        for at in range(len(names))
+    ]
+    labels = _labels(names) if header else {}
+    date = _date_columns(path, names, columns, set(labels), settings.date_column)
+    points = point_columns(path, names, settings.point_column)
+    if not settings.point_column:
+        points = [at for at in points if at not in date and not _mostly(columns[at], _names_an_image)]
+    place, guessed = place_columns(names), ""
+    others = [at for at in range(len(names)) if at not in {*date, *points, *place}]
+    if settings.band_labels or all(is_qa_label(label) for _, label in labels.values()):
+        values = [at for at in others if _mostly(columns[at], is_number) or (not header and at > date[0])]
+        order, guessed = _order(
+            path, names, [at for at in values if settings.band_labels or at not in labels], settings
+        )
+        labels = {**({} if settings.band_labels else labels), **order}
+    telling = [at for at in range(len(names)) if at not in points and _mostly(columns[at], sensor_in)]
+    sensor = find_column(names, ("spacecraft_id", "sensor", "satellite", "platform"))
+    sensor = sensor if sensor in telling else next(iter(telling), None)
+    return Layout(names, date, points, find_column(names, ["category"]), place, sensor, labels, guessed)
+
+
+def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
+def _names_an_image(text: str) -> bool:
+    return looks_like_date(text) and not is_number(text)
+
+
+def _labels(header: Sequence[str]) -> dict[int, tuple[str, str]]:
+    """Names are taken as they are. Only if that finds no band is one sought within them, as in NDVI_mean."""
+    split = {at: appeears.split_column(name) or ("", name_key(name)) for at, name in enumerate(header)}
+    labels = {at: parts for at, parts in split.items() if is_label(parts[1]) and parts[1] != ANY_INDEX}
+    if all(is_qa_label(label) for _, label in labels.values()):
+        inner = {at: label_in(name) for at, name in enumerate(header) if at not in labels}
+        bands = {at: ("", label) for at, label in inner.items() if label and not is_qa_label(label)}
+        labels.update({at: parts for at, parts in bands.items() if parts[1].lower() != ANY_INDEX})
+    return labels
+
+
+def _date_columns(
+    path: Path, header: list[str], columns: list[list[str]], bands: set[int], chosen: str
+) -> tuple[int, ...]:
+    if chosen:
+        return (named_column(path, header, chosen),)
+    dated = [at for at, cells in enumerate(columns) if at not in bands and _mostly(cells, looks_like_date)]
+    named = [at for name in DATE_NAMES if (at := find_column(header, [name])) is not None]
+    parts = place_columns(header, [[[name] for name in names] for names in DATE_PARTS])
+    likely = [at for at in named if at in dated] or (
+        [] if parts else [at for at in dated if "date" in name_key(header[at])]
+    )
+    if not likely and parts:
+        return parts
+    # Any number might be a count of days or seconds, so only the first column is believed to be one.
+    likely = likely or [at for at in dated if at == 0 or not _mostly(columns[at], is_number)] or named or dated
+    if not likely:
+        raise StandwatchError(f"No column of {path} holds dates. Name one 'date', with dates such as 2019-05-31.")
+    return (likely[0],)
+
+
+def _order(
+    path: Path, header: list[str], values: list[int], settings: TableSettings
+) -> tuple[dict[int, tuple[str, str]], str]:
+    """Labels for the columns of numbers, and what was guessed."""
+    order, guessed, whole = settings.band_labels, "", label_in(path.stem)
+    if not order and len(values) == 1 and whole and not is_qa_label(whole):
+        order = [whole]
+    elif not order and len(values) in _USUAL_ORDERS and (len(values) == 1 or header[0] == "column 1"):
+        order = list(_USUAL_ORDERS[len(values)])
+        what = "an index that falls as canopy is lost" if len(values) == 1 else ", ".join(order)
+        guessed = f"it has no band names, so it is read as {what}; if that is wrong, set 'Band order' (--band-order)"
+    if not order or len(order) > len(values):
+        raise StandwatchError(
+            f"The bands of {path} are unknown. Call the columns {', '.join(OPTICAL_BANDS)} and qa, or after an index "
+            "such as ndvi; or say in 'Band order' (--band-order) what these hold: "
+            f"{', '.join(header[at] for at in values)}."
+        )
+    return {at: ("", label) for at, label in zip(values, order) if is_label(label)}, guessed

@@ -1,0 +1,58 @@
+"""Read the points at which a stack is to be sampled."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ...errors import StandwatchError
+from ...products.grid import Grid
+from ..placement import SNAP, reprojected
+from ..settings import TableSettings
+from .cells import read_rows
+from .columns import collect
+from .layout import DEGREES, MAP_UNITS, place_columns, point_columns
+from .series import Position
+
+MOST_SITES = 200_000
+WGS84 = "EPSG:4326"
+
+
+class Site(NamedTuple):
+    point: str
+    position: Position | None
+    pixel: tuple[int, int] | None  # column and row; None outside the stack
+
+
+def read_sites(path: Path, grid: Grid, settings: TableSettings, check: Callable[[], None]) -> list[Site]:
+    """From a point layer, or a table with longitude and latitude, or with x and y in the stack's CRS."""
+    rows = read_rows(path, settings.encoding)
+    header = next((row.cells for row in rows if place_columns(row.cells, [DEGREES, MAP_UNITS])), None)
+    if header is None:
+        raise StandwatchError(f"{path} has no positions. Give a point layer, or a table with longitude and latitude.")
+    in_degrees = place_columns(header, [DEGREES])
+    place, named = (
+        in_degrees or place_columns(header, [MAP_UNITS]),
+        point_columns(path, header, settings.point_column)[:1],
+    )
+    table = collect(path, header, itertools.islice(rows, MOST_SITES + 1), [*place, *named], check)
+    if len(table.lines) > MOST_SITES:
+        raise StandwatchError(f"{path} has over {MOST_SITES:,} points. Map the stack instead, and sample the maps.")
+    across, up = table.numbers(place, decimal=True).values()
+    x, y = reprojected(across, up, WGS84, grid.crs) if in_degrees else (across, up)
+    positions = np.column_stack((across, up) if in_degrees else reprojected(x, y, grid.crs, WGS84))
+    west, x_step, _, north, _, y_step = grid.transform
+    columns, lines = np.floor((x - west) / x_step + SNAP), np.floor((y - north) / y_step + SNAP)
+    inside = (columns >= 0) & (columns < grid.width) & (lines >= 0) & (lines < grid.height)
+    names = table.columns[named[0]].map(str).tolist() if named else [""] * len(inside)
+    return [
+        Site(
+            name or str(at + 1),
+            tuple(positions[at].tolist()) if np.isfinite(positions[at]).all() else None,
+            (int(columns[at]), int(lines[at])) if inside[at] else None,
+        )
+        for at, name in enumerate(names)
+    ]

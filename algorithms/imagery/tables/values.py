@@ -1,0 +1,152 @@
+"""From a table's numbers to common values and QA classes, sensor by sensor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ...detectors.observations import MISSING, OPTICAL_BANDS, THERMAL_BAND, Qa, optical
+from ...errors import StandwatchError
+from .. import judging
+from ..formats import QA_CODINGS, sentinel2
+from ..formats.encoding import NO_QA, Scaling, layer_key
+from ..naming import Naming, name_layers
+from ..reading import common_values
+from ..sensors import sensor_in
+from ..settings import AUTO, TableSettings
+from .columns import Table
+from .layout import Layout
+
+
+@dataclass(frozen=True)
+class Records:
+    """Observations in any order, a row each."""
+
+    points: np.ndarray
+    days: np.ndarray
+    values: dict[str, np.ndarray]  # by band
+    qa: np.ndarray
+
+
+def read_values(
+    table: Table,
+    layout: Layout,
+    numbers: dict[int, np.ndarray],
+    kept: np.ndarray,
+    points: np.ndarray,
+    days: np.ndarray,
+    settings: TableSettings,
+    note: Callable[[str], None],
+) -> Iterator[Records]:
+    """Rows whose bands lie in the same columns are judged together."""
+    alike: dict[tuple, tuple[Naming, list[int], bool, np.ndarray]] = {}
+    for sensor, columns, rows in _by_sensor(table, layout, numbers, kept, settings):
+        naming = name_layers([layout.labels[at][1] for at in columns], sensor)
+        is_sentinel = sensor.startswith("S2") or bool(naming.encoding and naming.encoding.product == sentinel2.NAME)
+        key = (tuple((band, columns[at]) for band, at in naming.bands.items()), naming.qa, is_sentinel)
+        if naming.bands:
+            alike[key] = naming, columns, is_sentinel, rows | alike[key][-1] if key in alike else rows
+    if not alike:
+        raise StandwatchError(f"{table.path} has no values in a band that can be modelled. Export it again.")
+    for naming, columns, is_sentinel, rows in alike.values():
+        stored = {band: numbers[columns[at]][rows] for band, at in naming.bands.items()}
+        values = _scaled(stored, naming, table.path.name, settings, note)
+        flags = None if naming.qa is None or settings.qa_coding == NO_QA else numbers[columns[naming.qa]][rows]
+        present = (np.array([values[band] for band in optical(tuple(values))]) > MISSING).any(axis=0)
+        qa = np.where(present, _classes(flags, naming, present, table.path.name, settings, note), Qa.FILL.value)
+        if (
+            is_sentinel
+            and next(iter(values)) in OPTICAL_BANDS
+            and not (settings.scaling and settings.s2_offset == AUTO)
+        ):
+            _take_out_offset(values, days[rows], qa, settings, note)
+        yield Records(points[rows], days[rows], values, qa.astype(np.uint8))
+
+
+def _by_sensor(
+    table: Table, layout: Layout, numbers: dict[int, np.ndarray], kept: np.ndarray, settings: TableSettings
+) -> Iterator[tuple[str, list[int], np.ndarray]]:
+    """Each sensor with its columns and its rows. Where it is not named, the columns that are filled may tell."""
+    in_names = {sensor for sensor, _ in layout.labels.values()} - {""}
+    for sensor in sorted(in_names):
+        columns = [at for at, (own, _) in layout.labels.items() if own == sensor]
+        yield sensor, columns, kept & np.isfinite([numbers[at] for at in columns]).any(axis=0)
+    if in_names:
+        return
+    usual = sensor_in(settings.sensor) or sensor_in(table.path.stem)
+    sensors = np.full(len(kept), usual)
+    if layout.sensor is not None and not settings.sensor:
+        sensors = table.columns[layout.sensor].map(lambda text: sensor_in(text) or usual)
+    filled = [at for at in layout.labels if np.isfinite(numbers[at][kept]).any()]
+    sixth = next((at for at in filled if layer_key(layout.labels[at][1]) == "SRB6"), None)
+    if sixth is not None:  # which only OLI has
+        sensors = np.where((sensors == "") & np.isnan(numbers[sixth]), "TM", sensors)
+    for sensor in np.unique(sensors[kept]).tolist():
+        yield sensor, filled, kept & (sensors == sensor)
+
+
+def _scaled(
+    stored: dict[str, np.ndarray], naming: Naming, subject: str, settings: TableSettings, note: Callable[[str], None]
+) -> dict[str, np.ndarray]:
+    if settings.nodata is not None:
+        stored = {band: np.where(values == settings.nodata, np.nan, values) for band, values in stored.items()}
+    modelled = {band: stored[band] for band in optical(tuple(stored))}
+    scaling = settings.scaling or judging.judge_scaling(modelled, subject)
+    note(f"{', '.join(modelled)}: {scaling.describe()}")
+    scalings: dict[str, Scaling] = dict.fromkeys(modelled, scaling)
+    usual = naming.encoding.thermal if naming.encoding else None
+    if THERMAL_BAND in stored and (unit := judging.judge_temperature(stored[THERMAL_BAND], usual)):
+        scalings[THERMAL_BAND] = unit
+    fills = [fill for fill in judging.USUAL_FILLS if fill or settings.nodata is None]
+    return {
+        band: common_values(np.where(np.isin(stored[band], fills), np.nan, stored[band]), *of)
+        for band, of in scalings.items()
+    }
+
+
+def _classes(
+    flags: np.ndarray | None,
+    naming: Naming,
+    present: np.ndarray,
+    subject: str,
+    settings: TableSettings,
+    note: Callable[[str], None],
+) -> np.ndarray:
+    if flags is None:
+        note("no QA, so clouds must be masked already")
+        return np.zeros(len(present), np.uint8)
+    coding = (
+        settings.qa_coding if settings.qa_coding != AUTO else naming.qa_coding or judging.judge_coding(flags, subject)
+    )
+    note(f"QA read as {coding}")
+    if unflagged := np.count_nonzero(present & np.isnan(flags)):
+        note(f"{unflagged:,} rows have values but no QA, and are left out")
+    return QA_CODINGS[settings.variant_of(coding)](flags)
+
+
+def _take_out_offset(
+    values: dict[str, np.ndarray],
+    days: np.ndarray,
+    qa: np.ndarray,
+    settings: TableSettings,
+    note: Callable[[str], None],
+) -> None:
+    """One pixel tells too little, so the rows before the change of baseline are judged together, and those after."""
+    late = days >= sentinel2.FIRST_DAY_WITH_OFFSET.toordinal()
+    for rows, when, by_calendar in ((~late, "before", False), (late, "from", True)):
+        clear = rows & (qa <= Qa.WATER.value)
+        holds = settings.stated_offset
+        if holds is None and clear.any():
+            holds = sentinel2.holds_offset({band: of[clear] for band, of in values.items()})
+            if holds is None and by_calendar:
+                raise StandwatchError(
+                    f"The values from {sentinel2.FIRST_DAY_WITH_OFFSET} on are too bright to tell whether they hold "
+                    "Sentinel-2's +1000. Set 'Sentinel-2 offset' (--s2-offset) to present or absent."
+                )
+        if holds and rows.any():
+            note(f"Sentinel-2 offset of 1000 taken out {when} {sentinel2.FIRST_DAY_WITH_OFFSET}")
+            for band in optical(tuple(values)):
+                values[band][rows & (values[band] > 0)] += sentinel2.OFFSET

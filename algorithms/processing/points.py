@@ -1,0 +1,105 @@
+"""standwatch:points"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterRasterLayer,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+)
+
+from ..engine.methods import METHODS, method_named
+from ..errors import StandwatchError
+from ..imagery.settings import TableSettings
+from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
+from .layers import saved_copy
+from .parameters import TableDestination, add_settings, read_settings, source_types, with_help
+
+METHOD, INPUT, STACK, OUTPUT = "METHOD", "INPUT", "STACK", "OUTPUT"
+TEXT_FILES = (".csv", ".tsv", ".txt")
+
+
+class Points(StandwatchAlgorithm):
+    JOB = "detect_points"
+    GROUP = "detect"
+
+    def name(self) -> str:
+        return "points"
+
+    def displayName(self) -> str:
+        return tr("Detect at points")
+
+    def tags(self) -> list[str]:
+        return tr("table,csv,plots,samples,pixel series,earth engine,appeears").split(",")
+
+    def shortHelpString(self) -> str:
+        return paragraphs(
+            "Runs a detector at single pixels, and returns a row for each break: the point, the date, whether it is "
+            "a disturbance or regrowth, and how much each band changed.",
+            "Give a <b>table</b> with a row for each observation: a date, the bands or one index, and, if there are "
+            "several points, a column that names them. Exports of Earth Engine and AppEEARS are read as they come, "
+            "and so is a CSV file saved by a spreadsheet.",
+            "Or give a <b>point layer</b> and a <b>stack</b>, which is then sampled at the points.",
+            "The log says how the table was read. If a date or a scale is ambiguous, the message names the advanced "
+            "parameter that settles it.",
+        )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        table = QgsProcessingParameterFeatureSource(
+            INPUT, tr("Table of pixel series, or points"), source_types("Vector")
+        )
+        self.addParameter(table)
+        stack = QgsProcessingParameterRasterLayer(STACK, tr("Stack to sample at the points"), optional=True)
+        self.addParameter(with_help(stack, "Leave it empty for a table of pixel series."))
+        names = list(METHODS)
+        self.addParameter(
+            QgsProcessingParameterEnum(METHOD, tr("Detector"), names, False, names[0], usesStaticStrings=True)
+        )
+        for method in METHODS.values():
+            add_settings(self, method.settings)
+        add_settings(self, TableSettings)
+        self.addParameter(TableDestination(OUTPUT, tr("Breaks")))
+
+    def job(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> tuple[Parameters, Parameters]:
+        method = method_named(self.parameterAsString(parameters, METHOD, context))
+        stack = self.parameterAsRasterLayer(parameters, STACK, context)
+        if parameters.get(STACK) and stack is None:
+            raise StandwatchError(tr("The stack is not a raster layer. Make one with 'Build stack', and give that."))
+        output = self.output_file(parameters, OUTPUT, context)
+        arguments = {
+            "method": method.name,
+            "table": self._table_file(parameters, context, as_text=stack is None),
+            "output": output,
+            "stack": stack.source() if stack else None,
+            **read_settings(self, method.settings, parameters, context).as_json(),
+            **read_settings(self, TableSettings, parameters, context).as_json(),
+        }
+        return arguments, {OUTPUT: output}
+
+    def _table_file(self, parameters: Parameters, context: QgsProcessingContext, as_text: bool) -> str:
+        """A text file is read as it is, since QGIS may have misread it. Other tables are copied as QGIS sees them."""
+        given = parameters.get(INPUT)
+        if isinstance(given, str) and "|" not in given and Path(given).suffix and Path(given).is_file():
+            return given
+        layer = (
+            self.parameterAsVectorLayer(parameters, INPUT, context)
+            if isinstance(given, (str, QgsVectorLayer))
+            else None
+        )
+        if as_text and layer and not (layer.subsetString() or layer.isModified() or layer.vectorJoins()):
+            path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
+            if path.lower().endswith(TEXT_FILES):
+                return path
+        source = self.parameterAsSource(parameters, INPUT, context)
+        if source is None:
+            raise StandwatchError(tr("The input is not a table. Give a CSV file, a table or a point layer."))
+        return saved_copy(source, context)
