@@ -13,7 +13,7 @@ from ..errors import Cancelled, StandwatchError, some_of
 from ..products.gdalio import BLOCK, quiet_gdal
 from .calibration import calibrate
 from .files import READ_OPTIONS
-from .formats import FORMATS, cfmask
+from .formats import FORMATS, cfmask, hls, landsat_c2, sentinel2
 from .formats.encoding import LEVEL_1
 from .gridding import Extent, choose_grid
 from .homemade.search import Search
@@ -196,8 +196,8 @@ class _Indexer:
             return StandwatchError(
                 f"No usable scenes in {where}. {_some([f'{s.name}: {s.reason}' for s in self._skipped])}."
             )
-        cause = f"none of its {files} files is a raster" if files else "it is empty"
-        known = ", ".join(f"{product.EXAMPLE} ({product.NAME})" for product in FORMATS)
+        cause = f"none of its {files} files is a scene" if files else "it is empty"
+        known = ", ".join(product.EXAMPLE for product in (landsat_c2, sentinel2, hls, cfmask))
         return StandwatchError(
             f"No scenes in {where}: {cause}. Choose a folder that holds rasters with a date in their names, or "
             f"files such as {known}."

@@ -144,9 +144,13 @@ class _TileReader:
         return held[window][layer.index][placement.source]
 
 
-def common_values(stored: np.ndarray, scale: float, offset: float, fill: float | None = None) -> np.ndarray:
+def common_values(
+    stored: np.ndarray, scale: float, offset: float, fill: float | None = None, floor: int = MISSING
+) -> np.ndarray:
     unscaled = (scale, offset) == (1, 0)
     values = np.maximum(as_stored(stored if unscaled else stored * float(scale) + offset), MISSING)
+    if floor != MISSING:
+        values[(values > MISSING) & (values < floor)] = floor
     if fill is None or (unscaled and fill == MISSING):
         return values
     return np.where(stored == fill, np.int16(MISSING), values)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from ..detectors.observations import MISSING
 from ..errors import StandwatchError
 from ..products.grid import Grid
 
@@ -21,11 +22,12 @@ class Layer:
     scale: float = 1.0
     offset: float = 0.0
     fill: float | None = None
+    floor: int = MISSING  # lower values are raised to this
     grid: Grid | None = None  # where it is not the scene's
 
     @property
-    def decoding(self) -> tuple[float, float, float | None]:
-        return self.scale, self.offset, self.fill
+    def decoding(self) -> tuple[float, float, float | None, int]:
+        return self.scale, self.offset, self.fill, self.floor
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,8 @@ def index_text(stack: Stack, folder: Path) -> str:
         scene, files = member.scene, member.scene.files()
 
         def layer(of: Layer) -> list[Any]:
-            return [files.index(of.path), of.index, of.scale, of.offset, of.fill, *([grid(of.grid)] if of.grid else [])]
+            unusual = [of.floor, of.grid and grid(of.grid)] if of.grid or of.floor != MISSING else []
+            return [files.index(of.path), of.index, of.scale, of.offset, of.fill, *unusual]
 
         return {
             "name": scene.name,
@@ -189,8 +190,9 @@ def _member(entry: dict[str, Any], systems: list[str], folder: Path) -> Member:
         return Grid(systems[system], tuple(transform), width, height)
 
     def layer(of: list[Any]) -> Layer:
-        file, number, scale, offset, fill, *own = of
-        return Layer(files[file], number, scale, offset, fill, grid(own[0]) if own else None)
+        file, number, scale, offset, fill, *unusual = of
+        floor, own = unusual or (MISSING, None)
+        return Layer(files[file], number, scale, offset, fill, floor, own and grid(own))
 
     bands = {band: layer(of) for band, of in entry["bands"].items()}
     day, qa = date.fromisoformat(entry["date"]), entry["qa"] and layer(entry["qa"])

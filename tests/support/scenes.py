@@ -10,6 +10,8 @@ from osgeo import gdal, gdal_array, osr
 from shared_data import ROOT
 
 from standwatch import api
+from standwatch.algorithms.imagery.reading import read_tile
+from standwatch.algorithms.imagery.stack import open_stack
 
 WEST, NORTH = 500_000, 4_900_020
 FOREST = np.array([300, 500, 350, 3200, 1500, 700])
@@ -68,6 +70,14 @@ def write_series(folder, days=DAYS, rows=ROWS, columns=COLUMNS, suffix=".tif", *
 
 def read(path):
     return gdal.Open(str(path)).ReadAsArray()
+
+
+def pixels_of(path):
+    """The stack, its values (date, band, row, column) and its QA."""
+    stack = open_stack(path)
+    tile = read_tile(stack, stack.grid.window)
+    shape = (stack.grid.height, stack.grid.width)
+    return stack, tile.values.reshape(*tile.values.shape[:2], *shape), tile.qa.reshape(-1, *shape)
 
 
 def contents(folder):

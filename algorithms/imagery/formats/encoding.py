@@ -53,13 +53,15 @@ class Encoding:
     thermal: Scaling = Scaling()
     fill: float = MISSING
     stored_as: str = ""  # see `Provenance`
+    floor: int = MISSING  # see `Layer`
 
     def scene(self, name: str, day: date, sensor: str, place: str, files: Mapping[str, Path], **known: Any) -> Scene:
         """`files` are by `layer_key`; `known` goes to the scene's `Provenance`."""
         bands, lacking = {}, {}
         for band, label in self.layers.items():
             if path := files.get(layer_key(label)):
-                bands[band] = Layer(path, 1, *(self.thermal if band == THERMAL_BAND else self.reflectance), self.fill)
+                scale, offset = self.thermal if band == THERMAL_BAND else self.reflectance
+                bands[band] = Layer(path, 1, scale, offset, self.fill, self.floor)
             elif band != THERMAL_BAND:
                 lacking[band] = label
         qa = next((label for label in self.qa_layers if layer_key(label) in files), None)

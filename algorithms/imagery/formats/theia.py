@@ -16,6 +16,9 @@ EXAMPLE = "SENTINEL2A_20171212-105436-462_L2A_T31UFQ_C_V2-2_FRE_B8A.tif"
 CODINGS: dict = {}
 
 FILL = -10_000  # with no nodata tag, and a cloud mask of 0
+# MAJA clips reflectance at 0, which dark forest often reaches in red or blue. Detectors take 0 for no measurement,
+# so it becomes 0.0001, where Sen2Cor clips.
+FLOOR = 1
 _BANDS = ("B2", "B3", "B4", "B8A", "B11", "B12")
 _NAME = re.compile(
     r"SENTINEL2(?P<satellite>[A-DX])_(?P<day>\d{8})-\d{6}-\d{3}_L2A_(?P<place>T\d\d[A-Z]{3})_[A-Z]"
@@ -37,7 +40,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
     names = {band: f"{kind}_{number}" for band, number in zip(OPTICAL_BANDS, _BANDS)}
     if names["nir"] not in labels and f"{kind}_B8" in labels:
         names["nir"] = f"{kind}_B8"
-    encoding = Encoding(NAME, names, {"CLM_R2": CLOUD_MASK, "CLM_R1": CLOUD_MASK}, fill=FILL)
+    encoding = Encoding(NAME, names, {"CLM_R2": CLOUD_MASK, "CLM_R1": CLOUD_MASK}, fill=FILL, floor=FLOOR)
 
     def build(name: str, found: dict[str, Path]) -> Scene:
         parts = _NAME.fullmatch(name)

@@ -24,6 +24,7 @@ from .rasters import Raster, describe, entries_of
 
 MOST_FILES = 400_000  # each must be opened
 FOLDER_NAMES = 3  # above a file, which may hold its date: 2019/05/31/red.tif
+NOT_A_STACK = "it is a map, not a Standwatch stack; make one from the scenes with 'Build stack' (standwatch stack)"
 NO_DATE = "neither its name nor its bands' names hold a date; rename it, or list the dates in a CSV"
 
 
@@ -54,7 +55,11 @@ class Search:
         if len(candidates) > MOST_FILES:
             raise StandwatchError(f"There are over {MOST_FILES:,} rasters. Choose the folder of the scenes alone.")
         entries = [entry for row in listed for entry in self._listed(row)]
-        rasters = [found for path in candidates for found in self._opened(path, self._names(path, files[path]))]
+        rasters = [
+            found
+            for path in candidates
+            for found in self._opened(path, self._names(path, files[path]), files[path] == path)
+        ]
         try:
             entries += self._dated(rasters)
         except StandwatchError as error:
@@ -77,22 +82,29 @@ class Search:
         return [*filter(None, [self._titles.get(path)]), path.name, *above]
 
     def _opened(self, path: Path, names: list[str], wanted: bool = False) -> Iterator[tuple[Raster, list[date] | None]]:
-        """The raster, or each variable of a cube, with the dates of its time axis if it has one."""
+        """The raster, or each variable of a cube, with the dates of its time axis if it has one.
+
+        A file is `wanted` if the user named it. Damage counts in such a file, or in one that looks dated.
+        """
         self._check()
-        wanted = wanted or path.suffix.lower() in CUBES or any(map(readings, names))
+        looks_dated = wanted or path.suffix.lower() in CUBES or any(map(readings, names))
         try:
             dataset = open_file(path)
             if _is_our_own(dataset):
+                if wanted:
+                    self._skipped.append(Skipped(path.name, NOT_A_STACK))
                 return
             if path.suffix.lower() in CUBES and not dataset.RasterCount:
                 for variable in netcdf.variables(path, dataset):
                     yield from self._opened(variable, names, wanted=is_label(variable.name))
                 return
-            wanted = wanted or bool(dataset.RasterCount and readings(dataset.GetRasterBand(1).GetDescription()))
+            looks_dated = looks_dated or bool(
+                dataset.RasterCount and readings(dataset.GetRasterBand(1).GetDescription())
+            )
             raster = describe(path, dataset, self._inspector.facts(path, dataset).grid, names)
             yield raster, None if self._dates else netcdf.band_dates(dataset)
         except DamagedScene as error:
-            self._skipped.append(Skipped(path.name, error.cause, damaged=wanted))
+            self._skipped.append(Skipped(path.name, error.cause, damaged=looks_dated))
         except StandwatchError as error:
             if isinstance(error, Cancelled):
                 raise

@@ -4,24 +4,15 @@ from datetime import date
 import numpy as np
 import pytest
 from osgeo import gdal, osr
-from scenes import DAYS, NORTH, WEST, Log, cfmask_name, contents, image_on, read, write_raster, write_series
-from shared_data import shared
+from scenes import DAYS, NORTH, WEST, Log, cfmask_name, contents, image_on, pixels_of, read, write_raster, write_series
+from shared_data import ROOT, shared
 
 from standwatch import api
 from standwatch.algorithms.imagery.formats import landsat_c2
-from standwatch.algorithms.imagery.reading import read_tile
 from standwatch.algorithms.imagery.stack import open_stack
 
 TM_LAYERS = ["SR_B1", "SR_B2", "SR_B3", "SR_B4", "SR_B5", "SR_B7", "ST_B6"]
 OLI_LAYERS = ["SR_B2", "SR_B3", "SR_B4", "SR_B5", "SR_B6", "SR_B7", "ST_B10"]
-
-
-def pixels_of(path):
-    """The stack, its values (date, band, row, column) and its QA."""
-    stack = open_stack(path)
-    tile = read_tile(stack, stack.grid.window)
-    shape = (stack.grid.height, stack.grid.width)
-    return stack, tile.values.reshape(*tile.values.shape[:2], *shape), tile.qa.reshape(-1, *shape)
 
 
 def write_c2(folder, name, value=10_000, layers=TM_LAYERS[:6]):
@@ -136,8 +127,16 @@ def test_statistics_of_the_picture_leave_the_scenes_untouched(tmp_path):
     assert contents(scenes) == before
 
 
+def test_a_stack_of_format_1_opens_whole(tmp_path):
+    write_series(tmp_path / "scenes", DAYS[:3])
+    stack, values, qa = pixels_of(shutil.copy(ROOT / "tests/fixtures/stack-format-1.vrt", tmp_path / "stack.vrt"))
+    assert stack.dates == DAYS[:3]
+    assert np.array_equal(values, [image_on(day)[:7] for day in DAYS[:3]])
+    assert qa[1, 0, :3].tolist() == [255, 4, 0]
+
+
 def test_a_stack_of_a_newer_format_is_refused(stack, tmp_path):
-    (tmp_path / "new.vrt").write_text(stack.read_text().replace('"format":1', '"format":99'))
+    (tmp_path / "new.vrt").write_text(stack.read_text().replace('"format":2', '"format":99'))
     with pytest.raises(api.StandwatchError, match="newer Standwatch"):
         open_stack(tmp_path / "new.vrt")
 
