@@ -70,6 +70,8 @@ def detect(
         scratch = staging.scratch(next(iter(paths.values())))
         chosen = prepare_mask(mask, stack.grid, scratch, feedback.check) if mask else None
         feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(tested)}.")
+        if len(tested) == 1:
+            feedback.info("With one band the test is cautious. If it finds too little, lower the probability to 0.8.")
         load_kernel(method, settings, stack.bands, feedback)
         store = FindingsStore(scratch)
 

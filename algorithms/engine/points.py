@@ -96,12 +96,14 @@ def _on_stack(
     table_settings: TableSettings,
     feedback: Feedback,
 ) -> tuple[tuple[str, ...], list[PointHistory]]:
-    sites = [site for path in tables for site in read_sites(path, stack.grid, table_settings, feedback.check)]
+    sites = [
+        site for path in tables for site in read_sites(path, stack.grid, table_settings, feedback.info, feedback.check)
+    ]
     outside = [site.point for site in sites if not site.pixel]
     if len(outside) == len(sites):
         raise StandwatchError("Every point lies outside the stack. Check the points' positions and their CRS.")
     if outside:
-        feedback.warn(f"Outside the stack, and left out: {some_of(outside, MOST_NAMED)}.")
+        feedback.warn(f"Outside the stack or without a position, and left out: {some_of(outside, MOST_NAMED)}.")
     load_kernel(method, settings, stack.bands, feedback)
     groups, histories = _neighbourhoods(sites, stack), {}
 

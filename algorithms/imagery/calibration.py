@@ -29,9 +29,11 @@ def calibrate(
     alike: dict[tuple, list[int]] = defaultdict(list)
     for number, scene in enumerate(scenes):
         first, known = next(iter(scene.bands.values())), scene.provenance
-        kind = inspector.facts(first.path).stored_as
+        *_, kind, has_scale = inspector.facts(first.path)
         if known.homemade or kind.startswith("Float") or known.stored_as not in ("", kind):
-            alike[known.product, known.thermal_unit, scene.sensor[:1], kind, optical(tuple(scene.bands))].append(number)
+            alike[
+                known.product, known.thermal_unit, scene.sensor[:1], kind, has_scale, optical(tuple(scene.bands))
+            ].append(number)
     for numbers in alike.values():
         for part in _of_one_scale(numbers, scenes, glances, check):
             for number, scene in zip(part, _judged([scenes[number] for number in part], glances, settings, check)):

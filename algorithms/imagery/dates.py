@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 
 from ..errors import StandwatchError
 
@@ -40,6 +41,7 @@ def day_of_year(year: int, ordinal: int) -> date:
     return day
 
 
+@lru_cache(maxsize=2**12)
 def readings(text: str) -> dict[str, date]:
     """The first date in a text, as read day first and as read month first. A reading that fails is left out."""
     for spelling in _SPELLINGS:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from ..products.gdalio import BLOCK, quiet_gdal
 from .calibration import calibrate
 from .files import READ_OPTIONS
 from .formats import FORMATS, cfmask, hls, landsat_c2, sentinel2
-from .formats.encoding import LEVEL_1
+from .formats.encoding import LEVEL_1, TOP_OF_ATMOSPHERE
 from .gridding import Extent, choose_grid
 from .homemade.search import Search
 from .inspection import Inspector
@@ -122,7 +122,7 @@ class _Indexer:
             self._check()
         products = [item for item in found if isinstance(item, Scene) and optical(tuple(item.bands))]
         self._refuse_too_many(len(products))
-        level_1 = [item for item in found if isinstance(item, Skipped) and item.reason == LEVEL_1]
+        level_1 = [item for item in found if isinstance(item, Skipped) and item.reason in (LEVEL_1, TOP_OF_ATMOSPHERE)]
         if not products and not level_1:  # files named after a product may hold something made from it
             rest = list(files)
         search = Search(self._settings, self._request.dates, self._request.titles, self._inspector, self._check)
@@ -164,13 +164,19 @@ class _Indexer:
             chosen = self._kept(with_same_bands([*products, *homemade]))
             products = [member for member in chosen if not member.scene.provenance.homemade]
             homemade = [member for member in chosen if member.scene.provenance.homemade]
-        try:
-            return products + settled(homemade)
-        except StandwatchError as error:
-            if not products or isinstance(error, Cancelled):
+        if not products:
+            return settled(homemade)
+        by_product = defaultdict(list)
+        for member in homemade:
+            by_product[member.scene.provenance.product].append(member)
+        for alike in by_product.values():
+            try:
+                products += settled(alike)
+            except Cancelled:
                 raise
-            self._skipped += [Skipped(member.scene.name, str(error).rstrip(".")) for member in homemade]
-            return products
+            except StandwatchError as error:
+                self._skipped += [Skipped(member.scene.name, str(error).rstrip(".")) for member in alike]
+        return products
 
     def _stop_at_damage(self, members: Sequence[Member]) -> None:
         """A damaged copy of a scene that is also there whole does no harm."""

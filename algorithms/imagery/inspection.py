@@ -26,6 +26,7 @@ class FileFacts(NamedTuple):
     bands: int
     block: tuple[int, int]
     stored_as: str  # GDAL's name of the type
+    has_scale: bool  # of its own, as a tag
 
 
 class Inspector:
@@ -44,7 +45,9 @@ class Inspector:
                 raise DamagedScene(path, TRUNCATED)
             band = dataset.GetRasterBand(1)
             grid, kind = _grid(dataset, path, sibling), gdal.GetDataTypeName(band.DataType)
-            self._facts[path] = FileFacts(grid, dataset.RasterCount, tuple(band.GetBlockSize()), kind)
+            self._facts[path] = FileFacts(
+                grid, dataset.RasterCount, tuple(band.GetBlockSize()), kind, band.GetScale() not in (None, 1)
+            )
         return self._facts[path]
 
     def block_of(self, path: Path) -> tuple[int, int] | None:

@@ -191,10 +191,13 @@ class PlainSccd:
             unrest = np.abs(coefficients[1]) * (days[-1] - days[0]) + np.abs(residuals[[kept[0], kept[-1]]]).max(axis=0)
             if ((unrest / sigma)[TESTED] ** 2).sum() <= chi_square(self.probability):
                 earlier, self.rows = self.rows[:start], self.rows[stop:]
-                return self.look_back(earlier, kept, residuals, sigma)
+                before = self.days[[*earlier, kept[0]]]
+                edge = max(before[1:][np.diff(before) > YEAR], default=0)  # no trend holds across a long gap
+                residuals -= np.outer(np.maximum(edge - self.days, 0), coefficients[1])
+                return self.look_back(earlier, kept, residuals, sigma, edge)
             start, stop = start + 1, stop + 1
 
-    def look_back(self, earlier, window, residuals, sigma):
+    def look_back(self, earlier, window, residuals, sigma, edge):
         while earlier:
             run = earlier[::-1][: self.count]
             changes = (residuals[run] / sigma)[:, TESTED]
@@ -205,6 +208,8 @@ class PlainSccd:
                     self.record(window[0], -residuals[run], sigma)
                 break
             row = earlier.pop()
+            if self.days[row] < edge:
+                break
             if scores[0] <= chi_square(0.99999):
                 window = [row, *window]
         return window

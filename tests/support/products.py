@@ -162,7 +162,7 @@ def file_for_each_band(folder, day):
 
 def file_for_each_date(folder, day):
     values, qa = stored(day, np.nan, "cfmask", 10_000, dtype=np.float32)
-    write_described(folder / f"site {day:%d.%m.%Y}.tif", np.vstack([[qa], values[::-1]]), ["Fmask", *NAMES[::-1]])
+    write_described(folder / f"site {day:%d %b %Y}.tif", np.vstack([[qa], values[::-1]]), ["Fmask", *NAMES[::-1]])
 
 
 def earth_engine(folder, days=SERIES):
@@ -177,10 +177,10 @@ def earth_engine(folder, days=SERIES):
         write_described(folder / f"export-0000000000-{column:010}.tif", piece, names, west=WEST + 30 * column)
 
 
-def write_cube(path, variables, times, units, calendar=None, epsg=32610, options=(), attributes=()):
+def write_cube(path, variables, times, units, calendar=None, epsg=32610, attributes=()):
     """`variables` are (time, y, x) with north up. They are stored with y ascending, as xarray often does."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    cube = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path), [], list(options))
+    cube = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path))
     root, (_, rows, columns) = cube.GetRootGroup(), next(iter(variables.values())).shape
 
     def array(name, dimensions, values, fill=None, **about):

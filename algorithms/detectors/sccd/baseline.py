@@ -108,16 +108,26 @@ def _is_stable(state: Record, scale: Lanes, rules: Record, work: Record) -> bool
     return score((drift + ends) * scale) <= rules.thresholds[rules.peek_observations]
 
 
+@inlined
+def _day_after_gap(state: Record, rules: Record) -> int:
+    """The first day after the last long gap before the window, or 0."""
+    for row in range(state.window_start, state.first, -1):
+        if state.days[row] - state.days[row - 1] > rules.max_gap_days:
+            return state.days[row]
+    return 0
+
+
 @kernel
 def _look_back(state: Record, breaks: np.ndarray, scale: Lanes, rules: Record, work: Record) -> None:
-    """Extend the window backwards, without refitting, to the previous break or to a change."""
-    origin = state.days[state.window_start]
+    """Extend the window backwards, without refitting, to the previous break, a change or a long gap."""
+    origin, trend_from = state.days[state.window_start], _day_after_gap(state, rules)
     while state.window_start > state.first:
         candidate = state.window_start - 1
         length = min(rules.peek_observations, state.window_start - state.first)
         weakest = np.inf
         for step in range(length):
-            residual = _residual(state, candidate - step, origin, work)
+            beyond_gap = max(trend_from - state.days[candidate - step], 0)  # days over which the trend does not hold
+            residual = _residual(state, candidate - step, origin, work) - load(work.coefficients, TREND) * beyond_gap
             store(work.residuals, step, residual)
             store(work.changes, step, residual * scale)
             weakest = min(weakest, score(residual * scale))
@@ -125,6 +135,8 @@ def _look_back(state: Record, breaks: np.ndarray, scale: Lanes, rules: Record, w
             if state.model_count == 0 and length == rules.peek_observations:
                 # The series began in another state. Seen forwards, the change has the opposite sign.
                 record_break(state, breaks, state.days[candidate + 1], 0 - median_residual(work, length), scale, rules)
+            return
+        if state.days[candidate] < trend_from:
             return
         if score(load(work.changes, 0)) > rules.outlier_threshold:
             remove(state, candidate)

@@ -18,6 +18,7 @@ from ..scene import QA, Layer, Provenance, Scene, Skipped
 
 NO_QA = "none"
 LEVEL_1 = "it is Level-1 data, not surface reflectance; download the Level-2 product"
+TOP_OF_ATMOSPHERE = "it is top-of-atmosphere data; make it again with the atmospheric correction"
 RASTER = r"\.(?:TIFF?|JP2|IMG)"  # the end of a product's file name, in capitals
 _PARTS = re.compile(r"R\d\dM|MASKS", re.IGNORECASE)  # subfolders of one scene
 

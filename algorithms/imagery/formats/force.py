@@ -10,7 +10,7 @@ from pathlib import Path
 from ...detectors.observations import MISSING, OPTICAL_BANDS, Qa
 from ..scene import QA, Layer, Provenance, Scene, Skipped
 from ..sensors import sensor_in
-from .encoding import NO_QA, coding, dated, day_in
+from .encoding import NO_QA, TOP_OF_ATMOSPHERE, coding, dated, day_in
 
 NAME = "FORCE"
 EXAMPLE = "20160823_LEVEL2_SEN2A_BOA.tif"
@@ -51,7 +51,7 @@ def _scene(name: str, tile: str, files: dict[str, Path]) -> Scene | Skipped:
     assert parts
     if "BOA" not in files:
         if "TOA" in files:
-            return Skipped(name, "it is top-of-atmosphere data; run FORCE with the atmospheric correction")
+            return Skipped(name, TOP_OF_ATMOSPHERE)
         return Skipped(name, f"{name} lacks its BOA file", damaged=True)
     numbers = _LANDSAT_BANDS if parts["sensor"].startswith("LND") else _SENTINEL_BANDS
     bands = {band: Layer(files["BOA"], number, fill=MISSING) for band, number in zip(OPTICAL_BANDS, numbers)}

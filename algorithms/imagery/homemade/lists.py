@@ -115,7 +115,8 @@ def read_scene_list(path: Path, date_order: str) -> Iterator[Listed]:
 
 def read_date_list(path: Path, date_order: str) -> list[ListedDate]:
     """A date or an image's id on each line, or all on one. Lines before the first date are a header."""
-    rows = list(itertools.dropwhile(lambda row: not any(map(looks_like_date, row.cells)), read_rows(path)))
+    uncommented = (row for row in read_rows(path) if not row.cells[0].startswith("#"))
+    rows = list(itertools.dropwhile(lambda row: not any(map(looks_like_date, row.cells)), uncommented))
     if not rows:
         raise StandwatchError(
             f"{path} holds no dates. Write one on each line, such as 2019-05-31, in the bands' order."

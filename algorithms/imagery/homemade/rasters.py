@@ -17,6 +17,7 @@ from typing import Any
 from ...detectors.observations import BANDS, OPTICAL_BANDS
 from ...errors import StandwatchError
 from ...products.grid import Grid
+from ..dates import readings
 from ..naming import ANY_INDEX, is_label, is_qa_label, label_in
 from ..scene import QA, Layer
 from ..sensors import sensor_in
@@ -54,9 +55,8 @@ def entries_of(
     entries = []
     for number, (day, text, label) in enumerate(zip(days, texts, labels), 1):
         if day and is_label(label):
-            image = (
-                raster.path.name if one_date else text.removesuffix(label).strip("_ ") or f"{raster.path.name} {day}"
-            )
+            named = raster.path.name if one_date and not readings(text) else text.removesuffix(label).strip("_ ")
+            image = named if readings(named) else f"{raster.path.name} {day}"
             layer = Layer(raster.path, number, fill=fill)
             entries.append(Entry(layer, raster.grid, day, label, sensor_in(text) or sensor, image, guessed))
     if not entries:

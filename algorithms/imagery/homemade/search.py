@@ -60,12 +60,7 @@ class Search:
             for path in candidates
             for found in self._opened(path, self._names(path, files[path]), files[path] == path)
         ]
-        try:
-            entries += self._dated(rasters)
-        except StandwatchError as error:
-            if not beside_products:
-                raise
-            self._skipped.append(Skipped("the rasters that are no product", str(error).rstrip(".")))
+        entries += self._dated(rasters, beside_products)
         if beside_products:
             guesses = {entry.layer.path.name for entry in entries if entry.guessed}
             self._skipped += [
@@ -119,10 +114,9 @@ class Search:
             numbers = [row.number] if row.number else range(1, count + 1)
             texts = texts or [raster.descriptions[number - 1] for number in numbers]
             for entry in self._entries(raster, [row.day] * len(texts), texts):
-                image = f"{entry.image} {row.day}" if row.number else entry.image
-                yield replace(entry, layer=replace(entry.layer, index=numbers[entry.layer.index - 1]), image=image)
+                yield replace(entry, layer=replace(entry.layer, index=numbers[entry.layer.index - 1]))
 
-    def _dated(self, rasters: Sequence[tuple[Raster, list[date] | None]]) -> list[Entry]:
+    def _dated(self, rasters: Sequence[tuple[Raster, list[date] | None]], beside_products: bool) -> list[Entry]:
         """Dates come from the user's list, a time axis, the bands' names or the file's, in that order."""
         entries, by_name = [], []
         for raster, axis in rasters:
@@ -140,8 +134,16 @@ class Search:
                 by_name.append((raster, name))
             else:
                 self._skipped.append(Skipped(raster.path.name, NO_DATE))
-        for (raster, _), day in zip(by_name, find_dates([name for _, name in by_name], self._settings.date_order)):
-            entries += self._entries(raster, [day] * len(raster.descriptions), raster.descriptions)
+        try:
+            days = find_dates([name for _, name in by_name], self._settings.date_order)
+        except StandwatchError as error:
+            if not beside_products:
+                raise
+            doubtful = {name for _, name in by_name if len(set(readings(name).values())) > 1}
+            self._skipped += [Skipped(name, str(error).rstrip(".")) for name in sorted(doubtful)]
+            days = [None if name in doubtful else next(iter(readings(name).values())) for _, name in by_name]
+        for (raster, _), day in zip(by_name, days):
+            entries += self._entries(raster, [day] * len(raster.descriptions), raster.descriptions) if day else []
         return entries
 
     def _entries(self, raster: Raster, days: Sequence[date | None], texts: Sequence[str]) -> list[Entry]:

@@ -28,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _PADDING = " \t\r\n\u00a0\u200b\ufeff\x1a"
 
 
@@ -70,11 +71,21 @@ def _decoded(path: Path, encoding: str, note: Callable[[str], None]) -> str:
     except UnicodeError as error:
         if marked or encoding:
             raise StandwatchError(f"{path} is not whole {marked or encoding} text. Save it again as UTF-8.") from error
-        text = stored.decode(WINDOWS_CODE_PAGE, errors="replace")
+        text = _mended(stored)
         note(f"it is not UTF-8, so it is read as {WINDOWS_CODE_PAGE}; if names look wrong, set 'Encoding' (--encoding)")
     if "\0" in text.rstrip("\0"):
         raise StandwatchError(f"{path} is not text. Save the table as CSV, or give it the ending of its own format.")
-    return text.lstrip("\ufeff").rstrip("\0")
+    return text.lstrip("\ufeff").rstrip("\0").replace("\u00a0", " ")
+
+
+def _mended(stored: bytes) -> str:
+    """In the Windows code page; or, if it is UTF-8 but for a few bytes, only those."""
+    text = stored.decode(errors="surrogateescape")
+    if len(re.findall("[^\0-\x7f]", text)) < 2 * len(_UNDECODED.findall(text)):
+        return stored.decode(WINDOWS_CODE_PAGE, errors="replace")
+    return _UNDECODED.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode(WINDOWS_CODE_PAGE, "replace"), text
+    )
 
 
 def _text_rows(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:

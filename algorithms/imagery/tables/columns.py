@@ -61,7 +61,7 @@ class Table:
 
     def problem(self, column: Column, text: str, what: str) -> StandwatchError:
         line = self.lines[np.argmax(column.codes == column.texts.index(text))]
-        return StandwatchError(f"Line {line} of {self.path} has '{text}' in the column {column.name}, which {what}.")
+        return StandwatchError(f"Line {line} of {self.path} has '{text}' under '{column.name}', which {what}.")
 
     def numbers(
         self, positions: Iterable[int], words: Mapping[str, float] | None = None, decimal: bool = False
@@ -168,7 +168,9 @@ def _is_fraction(text: str) -> bool:
 
 def _counted_day(text: str) -> date | None:
     text = re.sub(r"^(\d{2,3})[.,](\d{3})$", r"\1\2", text.translate(_DECOR))
-    rounded = re.fullmatch(r"\d[.,]\d{0,6}e\+?\d+", text, re.IGNORECASE)  # as a spreadsheet shows milliseconds
+    rounded = re.fullmatch(
+        r"\d[.,]\d{0,6}e\+?(0?[7-9]|1\d)", text, re.IGNORECASE
+    )  # as a spreadsheet shows milliseconds
     if rounded or not is_number(text):
         return None
     value = _number(text, set())

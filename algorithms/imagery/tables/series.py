@@ -142,10 +142,11 @@ def _points(table: Table, layout: Layout, kept: np.ndarray, chosen: bool) -> np.
 def _refuse_mixed_points(table: Table, layout: Layout, days: np.ndarray, values: list[np.ndarray]) -> None:
     different = len(np.unique(np.nan_to_num(np.column_stack([days, *values])), axis=0))
     unused = [name for at, name in enumerate(layout.header) if name and at not in {*layout.date, *layout.labels}]
-    if unused and different >= REPEATED * len(np.unique(days)):
+    if different >= REPEATED * len(np.unique(days)):
         raise StandwatchError(
             f"Most dates in {table.path} come more than once, as if it held several points. Set 'Point column' "
-            f"(--point-column) to one of {', '.join(unused)}, or to none if it is one point."
+            f"(--point-column) to the column that names them ({', '.join(unused) or 'add one'}), "
+            "or to none if it is one point."
         )
 
 

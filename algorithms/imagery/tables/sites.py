@@ -27,9 +27,11 @@ class Site(NamedTuple):
     pixel: tuple[int, int] | None  # column and row; None outside the stack
 
 
-def read_sites(path: Path, grid: Grid, settings: TableSettings, check: Callable[[], None]) -> list[Site]:
+def read_sites(
+    path: Path, grid: Grid, settings: TableSettings, note: Callable[[str], None], check: Callable[[], None]
+) -> list[Site]:
     """From a point layer, or a table with longitude and latitude, or with x and y in the stack's CRS."""
-    rows = read_rows(path, settings.encoding)
+    rows = read_rows(path, settings.encoding, lambda text: note(f"{path.name}: {text}."))
     header = next((row.cells for row in rows if place_columns(row.cells, [DEGREES, MAP_UNITS])), None)
     if header is None:
         raise StandwatchError(f"{path} has no positions. Give a point layer, or a table with longitude and latitude.")

@@ -95,3 +95,13 @@ def test_f1_on_the_known_truth_scene(tmp_path):
     events = api.detect("sccd", tmp_path / "scenes", tmp_path / "maps").rasters["event_dates"]
     score = tool.score(*gdal.Open(str(tmp_path / "truth.tif")).ReadAsArray(), tool.read_events(events))
     assert score["f1"] >= 0.59
+
+
+def test_the_look_back_carries_no_trend_across_a_gap_of_years():
+    days = np.array([*range(724_600, 724_900, 30), *range(730_200, 732_000, 30)])
+    values = np.where(days < 730_000, 7000, 7000 - 0.2 * (days - 730_200)) + np.random.default_rng(1).normal(
+        0, 100, len(days)
+    )
+    assert api.detect_arrays("sccd", days, {"ndvi": values}).pixel().breaks == []
+    (cleared,) = api.detect_arrays("sccd", days, {"ndvi": values + 1500 * (days < 730_000)}).pixel().breaks
+    assert (cleared.day.toordinal(), cleared.disturbance) == (730_200, True)

@@ -49,7 +49,9 @@ def test_a_stack_sampled_at_points_agrees_with_its_map(stack, rasters, tmp_path)
     pixels = [(row, column) for row in range(12) for column in range(16)]
     lines = [f"{row} {column},{WEST + 30 * column + 1},{NORTH - 30 * row - 29}" for row, column in [*pixels, (99, 99)]]
     (tmp_path / "plots.csv").write_text("\n".join(["name,x,y", *lines]))
-    source = gdal.OpenEx(str(tmp_path / "plots.csv"), open_options=["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"])
+    source = gdal.OpenEx(
+        str(tmp_path / "plots.csv"), gdal.OF_VECTOR, open_options=["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"]
+    )
     gdal.VectorTranslate(str(tmp_path / "plots.shp"), source, srcSRS="EPSG:32610", dstSRS="EPSG:3857")
     days = np.nan_to_num(api.ordinal_day(read(rasters["event_dates"])))
     for points in ("plots.csv", "plots.shp"):
@@ -57,7 +59,7 @@ def test_a_stack_sampled_at_points_agrees_with_its_map(stack, rasters, tmp_path)
         found = api.detect_points("sccd", tmp_path / points, tmp_path / "breaks.gpkg", stack=stack, feedback=log)
         first = [next((one.day.toordinal() for one in point.history.breaks if one.disturbance), 0) for point in found]
         assert first == days.ravel().tolist()
-        assert "Outside the stack, and left out: 99 99" in log
+        assert "without a position, and left out: 99 99" in log
 
     breaks = ogr.Open(str(tmp_path / "breaks.gpkg"))
     feature = next(feature for feature in breaks.GetLayer() if feature["point"] == "3 4")

@@ -2,6 +2,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from products import NAMES, SERIES, stored, truth_on, write_cube, write_described
 from scenes import CUT, DAYS, REGROWN, Log, pixels_of, read, write_raster
 
@@ -194,10 +195,12 @@ def test_a_cube_that_cannot_be_dated_or_placed_is_named(details, message, built,
         built(write_cube(tmp_path / "cube.nc", {"ndvi": np.full((2, 3, 4), 0.5)}, [1, 2], **details))
 
 
-@pytest.mark.parametrize("options", [["FORMAT=NC"], []])
-def test_a_cube_that_is_cut_short_is_named(options, built, tmp_path):
-    variables = dict.fromkeys(("red", "nir"), np.full((4, 30, 40), 0.2))
-    cube = write_cube(tmp_path / "cube.nc", variables, [1, 2, 3, 4], "days since 2020-01-01", options=options)
+@pytest.mark.parametrize("classic", [False, True])
+def test_a_cube_that_is_cut_short_is_named(classic, built, tmp_path):
+    cube = write_cube(tmp_path / "cube.nc", {"ndvi": np.full((4, 30, 40), 0.2)}, [1, 2, 3, 4], "days since 2020-01-01")
+    if classic:
+        gdal.Translate(str(tmp_path / "classic.nc"), str(cube), format="netCDF", creationOptions=["FORMAT=NC"])
+        cube = tmp_path / "classic.nc"
     assert len(built(cube)[0].dates) == 4
     (tmp_path / "cut.nc").write_bytes(cube.read_bytes()[:-20_000])
     with pytest.raises(api.StandwatchError, match=r"cut\.nc.*cut short"):

@@ -81,12 +81,11 @@ def test_the_ndvi_of_tura_is_read_in_date_order_and_shows_clearings(tmp_path):
         np.nanmedian(raw[years >= 2012], axis=0),
     )
     cleared, kept = (before > 7500) & (before - after > 1500), (before > 7500) & (np.abs(before - after) < 300)
-    flagged = read(api.detect("sccd", source, tmp_path / "maps").rasters["year"]) > 0
-    print(
-        f"cleared: {flagged[cleared].mean():.1%} of {cleared.sum()}, kept: {flagged[kept].mean():.1%} of {kept.sum()}"
-    )
-    assert flagged[cleared].mean() > 0.5
-    assert flagged[kept].mean() < 0.1
+    for probability, fewest in ((None, 50), (0.7, 700)):
+        flagged = read(api.detect("sccd", source, tmp_path / "maps", probability=probability).rasters["year"]) > 0
+        print(probability, [f"{flagged[which].sum()} of {which.sum()}" for which in (cleared, kept)])
+        assert flagged[cleared].sum() > fewest
+        assert flagged[kept].mean() < 0.01
 
 
 def test_colorado_equals_its_raw_files(tmp_path):

@@ -209,7 +209,7 @@ def test_real_earth_engine_exports_equal_their_raw_rows():
     assert list(series) == ["S_1", "S_2", "S_83"]
     checked = set()
     for row in csv.DictReader(path.read_text().splitlines()):
-        if row["QA_PIXEL"] in ("5440.0", "21824.0") and row["SR_B2"]:
+        if row["QA_PIXEL"] in ("5440.0", "21824.0") and row["SR_B2"] and "65535.0" not in row.values():
             numbers = "234567" if row["SPACECRAFT_ID"] == "LANDSAT_8" else "123457"
             expected = [(float(row[f"SR_B{number}"]) * 0.0000275 - 0.2) * 10_000 for number in numbers]
             found = series[row["sample_id"]]

@@ -34,7 +34,7 @@ def recorded_settings(path):
     return json.loads(gdal.Open(path).GetMetadataItem("STANDWATCH_SETTINGS"))
 
 
-@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd"])
+@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "points"])
 def test_each_algorithm_has_help(name):
     assert "stack" in algorithm(name).shortHelpString()
 
