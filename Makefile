@@ -25,6 +25,7 @@ lint: $(VENV)/ready
 
 bench: $(VENV)/ready $(PEER)/ready
 	$(BIN)/python tests/benchmarks/bench_sccd.py $(PEER)/bin/python build/bench
+	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
 
 zip:
 	$(SYSTEM_PYTHON) scripts/make_zip.py dist

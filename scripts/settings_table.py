@@ -1,28 +1,32 @@
-"""Rewrite the table of settings that ends each detector's page in docs/, from the settings' declarations."""
+"""Rewrite the table of settings that ends a page in docs/, from the settings' declarations."""
 
 from __future__ import annotations
 
 import sys
 from pathlib import Path
 
-from standwatch.algorithms.engine.methods import METHODS, Method
+from standwatch.algorithms.detectors.settings import Settings
+from standwatch.algorithms.engine.methods import METHODS
+from standwatch.algorithms.imagery.settings import StackSettings, TableSettings
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+PAGES = {"inputs": StackSettings, "points": TableSettings, **{name: one.settings for name, one in METHODS.items()}}
 HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"
 
 
-def page_with_table(method: Method) -> str:
+def page_with_table(page: Path, settings: type[Settings]) -> str:
     rows = []
-    for name, declared in method.settings.declared().items():
-        default = "empty" if declared.default in (None, ()) else declared.default
+    for name, declared in settings.declared().items():
+        default = "empty" if declared.default in (None, (), "") else declared.default
         unit = f" Unit: {declared.unit}." if declared.unit else ""
         rows.append(f"| `{name}` | {default} | {declared.range} | {declared.help}{unit} |\n")
-    return (DOCS / f"{method.name}.md").read_text("utf-8").partition(HEADER)[0] + HEADER + "".join(rows)
+    return page.read_text("utf-8").partition(HEADER)[0] + HEADER + "".join(rows)
 
 
 if __name__ == "__main__":
-    for method in METHODS.values():
-        page, text = DOCS / f"{method.name}.md", page_with_table(method)
+    for name, settings in PAGES.items():
+        page = DOCS / f"{name}.md"
+        text = page_with_table(page, settings)
         if "--check" not in sys.argv:
             page.write_text(text, "utf-8")
         elif page.read_text("utf-8") != text:

@@ -13,7 +13,8 @@ from ... import __version__
 from ..detectors.observations import Observations, optical
 from ..imagery import reading
 from ..imagery.mosaic import is_clear
-from ..imagery.packing import PACKED_BLOCK, packed_observations
+from ..imagery.packed_file import SIDE
+from ..imagery.packing import packed_observations
 from ..imagery.stack import Stack
 from ..products import styles
 from ..products.gdalio import gdal_cache, new_geotiff, write_window, writing
@@ -27,7 +28,7 @@ READING_SHARE = 0.5  # of a tile's time
 def copy_pixels(stack: Stack, cube: Path | None, counts: Path | None, progress: Callable[[float], None]) -> None:
     resources, lock, most = Resources(), threading.Lock(), [1]
     needed = reading.bytes_per_pixel(stack)
-    plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, PACKED_BLOCK)
+    plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, SIDE)
     about = {"STANDWATCH_VERSION": __version__, "STANDWATCH_SCENES": stack.describe()}
     with gdal_cache(GDAL_CACHE), ExitStack() as files:
         pack = cube and files.enter_context(packed_observations(stack, cube))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..errors import StandwatchError
 from ..imagery.indexing import Request, index
 from ..imagery.linking import write_linked
-from ..imagery.packing import check_packable, write_packed
+from ..imagery.packing import write_packed
 from ..imagery.sample.settings import SampleSettings
 from ..imagery.sample.writer import write_scenes, write_truth
 from ..imagery.stack import Stack, is_stack, open_stack
@@ -48,8 +48,6 @@ def build_stack(request: Request, output: Path, extras: Extras, feedback: Feedba
             passes = [(pieces[0].scene.day, pieces[0].scene.sensor) for pieces in stack.passes]
             write_chart(staging.path_for(extras.chart), passes, stack.describe())
         cube = staging.scratch(output) / "observations.tif" if packed else None
-        if cube:
-            check_packable(stack)
         if cube or extras.clear_count:
             counts = extras.clear_count and staging.path_for(extras.clear_count)
             copy_pixels(stack, cube, counts, feedback.stage(indexing_share, 1 - PICTURE_SHARE))

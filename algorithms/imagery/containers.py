@@ -23,9 +23,13 @@ def as_path(source: str | os.PathLike[str]) -> Path:
     return Path(os.path.abspath(text))  # noqa: PTH100 (resolving would replace a link's name by its target's)
 
 
+def is_packed(path: Path) -> bool:
+    return path.name.startswith(PACKED) and path.parent.is_file()
+
+
 def split(path: Path) -> tuple[Path, str]:
     """The file on disk, and the way on inside it, which is empty for an ordinary file."""
-    if path.name.startswith(PACKED) and path.parent.is_file():
+    if is_packed(path):
         return path.parent, path.name
     lower = str(path).lower()
     if any(suffix in lower for suffix in (*ARCHIVES, *CUBES)):

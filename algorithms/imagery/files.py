@@ -10,7 +10,8 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ..products.grid import Window
-from .containers import CUBES, gdal_name, on_disk
+from .containers import CUBES, gdal_name, is_packed, on_disk
+from .packed_file import PackedFile
 from .scene import DamagedScene
 
 # Listing a folder of thousands of scenes at every opening would cost more than the reading.
@@ -30,6 +31,8 @@ def open_file(path: Path) -> Any:
         raise DamagedScene(
             path, f"cannot be opened: it is cut short, locked, or an ENVI file without its .hdr (GDAL: {error})"
         ) from error
+    if is_packed(path):
+        return PackedFile(dataset)
     if dataset.GetDriver().ShortName == "ENVI":
         header = int(dataset.GetMetadataItem("header_offset", "ENVI") or 0)
         if gdal.VSIStatL(gdal_name(path)).size < header + stored_bytes(dataset):
@@ -49,6 +52,12 @@ def read_bands(
     """Stored values as (band, row, column); with `size`, thinned out to that width and height."""
     width, height = size or (window.width, window.height)
     try:
+        if isinstance(dataset, PackedFile):
+            rows, columns = (
+                np.arange(count) * whole // count for count, whole in ((height, window.height), (width, window.width))
+            )
+            image = dataset.read(numbers, window)
+            return image[:, rows[:, None], columns] if size else image
         mixed = dataset.GetDriver().ShortName == "VRT" and len(numbers) > 1  # only there can bands differ in type
         kind = gdal.GDT_Float64 if mixed else dataset.GetRasterBand(numbers[0]).DataType
         stored = dataset.ReadRaster(*window, width, height, kind, list(numbers))

@@ -10,11 +10,12 @@ import numpy as np
 from ..products.grid import Window
 from .files import open_file, read_bands
 from .formats.encoding import Scaling
+from .packed_file import PackedFile
 from .scene import Layer
 
 GLANCE = 48  # pixels a side
 SMALL = 1200**2  # pixels up to which a whole band is thinned out; of a larger one without overviews, patches are read
-PATCHES, PATCH_PART = 3, 200  # along a side: their number, and the part of it that each takes
+PATCHES, PATCH_PART = 4, 200  # along a side: their number, and the part of it that each takes
 
 
 class Glances:
@@ -29,21 +30,31 @@ class Glances:
         return self._last[1]
 
     def of(self, layer: Layer, thinned: bool | None = None) -> np.ndarray:
+        values = self.stored(layer, None, thinned).astype(float)
+        return np.where(values == layer.fill, np.nan, values)
+
+    def stored(self, layer: Layer, window: Window | None, thinned: bool | None = None) -> np.ndarray:
+        """From a window, or the whole file: thinned out evenly where that is cheap, else in patches."""
         dataset = self.dataset(layer.path)
-        width, height = dataset.RasterXSize, dataset.RasterYSize
-        if self.can_thin(layer) if thinned is None else thinned:
-            windows, side = [Window(0, 0, width, height)], GLANCE
+        column, row, width, height = window = window or Window(0, 0, dataset.RasterXSize, dataset.RasterYSize)
+        if self.can_thin(layer, window) if thinned is None else thinned:
+            windows, side = [window], GLANCE
         else:
             side, middles = GLANCE // PATCHES, (np.arange(PATCHES) + 0.5) / PATCHES
             across, down = max(width // PATCH_PART, 1), max(height // PATCH_PART, 1)
-            windows = [Window(int(x * width), int(y * height), across, down) for y in middles for x in middles]
-        parts = [read_bands(dataset, layer.path, [layer.index], window, (side, side)) for window in windows]
-        values = np.concatenate(parts, axis=None).astype(float)
-        return np.where(values == layer.fill, np.nan, values)
+            windows = [
+                Window(column + int(x * width), row + int(y * height), across, down) for y in middles for x in middles
+            ]
+        return np.concatenate(
+            [read_bands(dataset, layer.path, [layer.index], one, (side, side)) for one in windows], axis=None
+        )
 
-    def can_thin(self, layer: Layer) -> bool:
-        band = self.dataset(layer.path).GetRasterBand(layer.index)
-        return band.XSize * band.YSize <= SMALL or band.GetOverviewCount() > 0
+    def can_thin(self, layer: Layer, window: Window | None = None) -> bool:
+        dataset = self.dataset(layer.path)
+        pixels = window.pixels if window else dataset.RasterXSize * dataset.RasterYSize
+        if isinstance(dataset, PackedFile):
+            return pixels <= GLANCE**2
+        return pixels <= SMALL or dataset.GetRasterBand(layer.index).GetOverviewCount() > 0
 
     def tagged_scaling(self, layer: Layer) -> Scaling:
         """What the file says of itself."""

@@ -16,42 +16,31 @@ import numpy as np
 from osgeo import gdal
 
 from ..detectors.observations import MISSING, Observations, Qa
-from ..errors import StandwatchError
 from ..products import styles
-from ..products.gdalio import close, new_geotiff, writing
+from ..products.gdalio import close, writing
 from ..products.grid import Window
+from .packed_file import SIDE, new_packed_file
 from .picture import choose_picture, render
 from .stack import DOMAIN, ITEM, Stack, packed_index_text
 
-PACKED_BLOCK = 16  # pixels a side: one click decodes little, and a run still reads long stretches
-MOST_BANDS = 65_535  # of a GeoTIFF
 ESCAPED = 10  # bytes that one character of the index can take in a GeoTIFF's metadata
 HEADROOM = 2**16  # bytes, for the picture's rewritten directory
-
-
-def check_packable(stack: Stack) -> None:
-    most = MOST_BANDS // (len(stack.bands) + 1)
-    if len(stack.passes) > most:
-        raise StandwatchError(
-            f"A packed copy holds at most {most:,} dates with these bands, and there are {len(stack.passes):,}. "
-            "Narrow the dates, or write a .vrt."
-        )
 
 
 @contextmanager
 def packed_observations(
     stack: Stack, cube: Path
 ) -> Iterator[Callable[[Window, Observations, Callable[[], None]], None]]:
-    """Yields a function that adds a tile, whose edges must lie on those of the blocks, to the GeoTIFF `cube`."""
+    """Yields a function that adds a tile, whose edges must lie on those of the blocks, to the file `cube`."""
     rows = {(pieces[0].scene.day.toordinal(), pieces[0].scene.sensor): row for row, pieces in enumerate(stack.passes)}
     layers = len(stack.bands) + 1
-    with new_geotiff(cube, stack.grid, [""] * len(rows) * layers, np.int16, pixel_major_block=PACKED_BLOCK) as dataset:
+    with new_packed_file(cube, stack.grid, len(rows) * layers) as write:
 
         def add(tile: Window, observations: Observations, check: Callable[[], None]) -> None:
             present = [rows[key] for key in zip(observations.days.tolist(), observations.sensors)]
             values = observations.values.reshape(len(present), layers - 1, tile.height, tile.width)
             qa = observations.qa.reshape(len(present), tile.height, tile.width)
-            for block in tile.tiles(PACKED_BLOCK, PACKED_BLOCK):
+            for block in tile.tiles(SIDE, SIDE):
                 check()
                 image = np.full((len(rows), layers, block.height, block.width), MISSING, np.int16)
                 image[:, -1] = Qa.FILL.value
@@ -59,8 +48,7 @@ def packed_observations(
                     values[(..., *block.within(tile))],
                     qa[(..., *block.within(tile))],
                 )
-                dataset.WriteRaster(*block, image.tobytes())
-                dataset.FlushCache()
+                write(block, image.reshape(-1, block.height, block.width))
 
         yield add
 
@@ -69,10 +57,10 @@ def write_packed(stack: Stack, cube: Path, path: Path, progress: Callable[[float
     """Write `path` and its style, from the observations in `cube`."""
     picture = choose_picture(stack, lambda share: progress(share / 2))
     render(picture, stack.grid, path, picture.metadata(stack), lambda share: progress((1 + share) / 2))
-    start = path.stat().st_size + ESCAPED * len(packed_index_text(stack, 0, PACKED_BLOCK)) + HEADROOM
+    start = path.stat().st_size + ESCAPED * len(packed_index_text(stack, 0, SIDE)) + HEADROOM
     with writing(path):
         dataset = gdal.Open(str(path), gdal.GA_Update)
-        dataset.SetMetadataItem(ITEM, packed_index_text(stack, start, PACKED_BLOCK), DOMAIN)
+        dataset.SetMetadataItem(ITEM, packed_index_text(stack, start, SIDE), DOMAIN)
         close(dataset)
         if path.stat().st_size > start:
             raise RuntimeError("the index has outgrown its room")

@@ -14,8 +14,9 @@ from ..detectors.observations import MISSING, OPTICAL_BANDS, RISING_INDICES, Qa,
 from ..products import styles
 from ..products.gdalio import BLOCK, new_geotiff, quiet_gdal, write_window
 from ..products.grid import Grid, Window
-from .files import READ_OPTIONS, open_file, read_bands
+from .files import READ_OPTIONS
 from .formats import QA_CODINGS
+from .glances import Glances
 from .placement import fineness, footprint
 from .reading import common_values, read_tile
 from .scene import DamagedScene, Layer
@@ -26,7 +27,6 @@ COMPOSITES = (("swir1", "nir", "red"), ("swir2", "nir", "red"), ("red", "nir", "
 BRIGHTEST = {"blue": 2000, "green": 2000, "red": 2000, "nir": 4500, "swir1": 3500, "swir2": 2500}
 INDEX_RANGE = (5, 95)  # percentiles
 CANDIDATES = 16  # the most recent scenes of each footprint that are looked at
-GLANCE = 48  # pixels a side of that look
 RENDERED_AT_ONCE = 2048  # pixels a side of the scenes
 
 
@@ -50,9 +50,10 @@ def choose_picture(stack: Stack, progress: Callable[[float], None]) -> Picture:
         by_place.setdefault(member.scene.place, []).append(member)
     recent = [member for members in by_place.values() for member in members[-CANDIDATES:]]
     best: dict[str, tuple[float, Member, np.ndarray]] = {}
+    glances = Glances()
     with quiet_gdal(**READ_OPTIONS), np.errstate(over="ignore", invalid="ignore"):
         for done, member in enumerate(recent, 1):
-            (area, values), place = _clear_part(member, bands[0], stack.grid), member.scene.place
+            (area, values), place = _clear_part(member, bands[0], stack.grid, glances), member.scene.place
             if place not in best or area >= best[place][0]:  # of equals, the latest
                 best[place] = area, member, values
             progress(done / len(recent))
@@ -68,23 +69,26 @@ def _style(bands: tuple[str, ...], sample: np.ndarray) -> styles.Style:
     return styles.gradient(styles.BARE_TO_FOREST[:: -1 if forest_is_low else 1], low - 100, high + 100)
 
 
-def _clear_part(member: Member, band: str, grid: Grid) -> tuple[float, np.ndarray]:
+def _clear_part(member: Member, band: str, grid: Grid, glances: Glances) -> tuple[float, np.ndarray]:
     """Its area in the stack's pixels, roughly, and some of its values.
 
     A scene that cannot be read shows nothing; a detector will name it.
     """
 
-    def glance(layer: Layer) -> np.ndarray:
+    def window_in(layer: Layer) -> Window | None:
         own = layer.grid or member.grid
-        window = (footprint(grid, own).overlap(own.window) if own.transform[5] < 0 else None) or own.window
-        return read_bands(open_file(layer.path), layer.path, [layer.index], window, (GLANCE, GLANCE))
+        return footprint(grid, own).overlap(own.window) if own.transform[5] < 0 else None
 
     scene, covered = member.scene, footprint(member.grid, grid).overlap(grid.window)
     try:
-        values = common_values(glance(scene.bands[band]), *scene.bands[band].decoding)
+        layer, window = scene.bands[band], window_in(scene.bands[band])
+        thinned = glances.can_thin(layer, window)
+        values = common_values(glances.stored(layer, window, thinned), *layer.decoding)
         clear = values > MISSING
         if scene.qa:
-            clear &= QA_CODINGS[scene.qa_coding](glance(scene.qa)) <= Qa.WATER.value
+            clear &= (
+                QA_CODINGS[scene.qa_coding](glances.stored(scene.qa, window_in(scene.qa), thinned)) <= Qa.WATER.value
+            )
     except DamagedScene:
         return 0.0, np.zeros(0)
     return float(clear.mean()) * (covered.pixels if covered else 0), values[clear]

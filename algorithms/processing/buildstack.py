@@ -57,7 +57,7 @@ class BuildStack(StandwatchAlgorithm):
             "date. One index, such as NDVI, is enough. The log says how they were read; the advanced parameters "
             "override that.",
             "A <b>.vrt</b> stack copies no pixels, so keep the scenes. A <b>.tif</b> stack is a packed copy that "
-            "stands alone and is quicker to read.",
+            "stands alone and gives single pixels quickly.",
             "On the map, the stack shows a clear recent scene. Next, give it to <i>S-CCD</i>.",
         )
 

@@ -76,18 +76,19 @@ def new_geotiff(
     dtype: Any,
     nodata: float | None = None,
     metadata: Mapping[str, str] | None = None,
-    pixel_major_block: int = 0,
+    tile: tuple[int, int] | None = None,
 ) -> Iterator[Any]:
     """A compressed GeoTIFF to fill. Afterwards it is closed and checked, since a disk can fill as a file closes.
 
-    With `pixel_major_block`, all bands of a pixel lie together, in tiles of that size.
+    `tile` is the width and height of its tiles, for a large file that must be written quickly.
     """
-    block = pixel_major_block or BLOCK
-    options = ["COMPRESS=DEFLATE", f"INTERLEAVE={'PIXEL' if pixel_major_block else 'BAND'}", "BIGTIFF=IF_SAFER"]
+    options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
     if np.dtype(dtype).kind != "f":
         options.append("PREDICTOR=2")
-    if max(grid.width, grid.height) > block:
-        options += ["TILED=YES", f"BLOCKXSIZE={block}", f"BLOCKYSIZE={block}"]
+    if tile or max(grid.width, grid.height) > BLOCK:
+        options += ["TILED=YES", *map("BLOCK{}SIZE={}".format, "XY", tile or (BLOCK, BLOCK))]
+    if tile:
+        options += ["ZLEVEL=1", "NUM_THREADS=ALL_CPUS"]
     layout = grid.width, grid.height, len(band_names), gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
     with writing(path):
         dataset = gdal.GetDriverByName("GTiff").Create(str(path), *layout, options)

@@ -194,10 +194,10 @@ class PlainSccd:
                 before = self.days[[*earlier, kept[0]]]
                 edge = max(before[1:][np.diff(before) > YEAR], default=0)  # no trend holds across a long gap
                 residuals -= np.outer(np.maximum(edge - self.days, 0), coefficients[1])
-                return self.look_back(earlier, kept, residuals, sigma, edge)
+                return [row for row in self.look_back(earlier, kept, residuals, sigma) if self.days[row] >= edge]
             start, stop = start + 1, stop + 1
 
-    def look_back(self, earlier, window, residuals, sigma, edge):
+    def look_back(self, earlier, window, residuals, sigma):
         while earlier:
             run = earlier[::-1][: self.count]
             changes = (residuals[run] / sigma)[:, TESTED]
@@ -208,8 +208,6 @@ class PlainSccd:
                     self.record(window[0], -residuals[run], sigma)
                 break
             row = earlier.pop()
-            if self.days[row] < edge:
-                break
             if scores[0] <= chi_square(0.99999):
                 window = [row, *window]
         return window

@@ -37,7 +37,10 @@ def seek_model(state: Record, breaks: np.ndarray, rules: Record, work: Record) -
         if not _is_stable(state, scale, rules, work):
             _slide(state)
             continue
-        _look_back(state, breaks, scale, rules, work)
+        after_gap = _day_after_gap(state, rules)
+        _look_back(state, breaks, scale, after_gap, rules, work)
+        while state.days[state.window_start] < after_gap:  # the filter starts on nothing from before a long gap
+            state.window_start += 1
         _start_monitoring(state, rules, work)
         return
 
@@ -118,9 +121,9 @@ def _day_after_gap(state: Record, rules: Record) -> int:
 
 
 @kernel
-def _look_back(state: Record, breaks: np.ndarray, scale: Lanes, rules: Record, work: Record) -> None:
-    """Extend the window backwards, without refitting, to the previous break, a change or a long gap."""
-    origin, trend_from = state.days[state.window_start], _day_after_gap(state, rules)
+def _look_back(state: Record, breaks: np.ndarray, scale: Lanes, trend_from: int, rules: Record, work: Record) -> None:
+    """Extend the window backwards, without refitting, to the previous break or to a change."""
+    origin = state.days[state.window_start]
     while state.window_start > state.first:
         candidate = state.window_start - 1
         length = min(rules.peek_observations, state.window_start - state.first)
@@ -135,8 +138,6 @@ def _look_back(state: Record, breaks: np.ndarray, scale: Lanes, rules: Record, w
             if state.model_count == 0 and length == rules.peek_observations:
                 # The series began in another state. Seen forwards, the change has the opposite sign.
                 record_break(state, breaks, state.days[candidate + 1], 0 - median_residual(work, length), scale, rules)
-            return
-        if state.days[candidate] < trend_from:
             return
         if score(load(work.changes, 0)) > rules.outlier_threshold:
             remove(state, candidate)

@@ -73,7 +73,7 @@ class SccdSettings(PreparationSettings):
         unit="days", limits=(90, 3660))
     max_gap_days: float = setting(
         Kind.NUMBER, DAYS_PER_YEAR, "Initial window: longest gap",
-        "An initial window holds no longer gap between observations, and the look-back ends at one.",
+        "An initial window holds no longer gap between observations, and its trend is not carried back across one.",
         unit="days", limits=(30, 36600))
     lasso_penalty: float = setting(
         Kind.NUMBER, 20.0, "LASSO penalty",
