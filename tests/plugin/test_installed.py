@@ -92,6 +92,7 @@ def test_unloading_removes_the_provider(plugin):
     assert {one.name() for one in registry.providerById("standwatch").algorithms()} == {
         "samplescene",
         "buildstack",
+        "points",
         "sccd",
     }
     plugin.unload()
