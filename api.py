@@ -113,15 +113,16 @@ def detect(
     `memory` is the budget in MiB.
     """
     chosen = method_named(method)
+    checked = chosen.settings.of(settings)
     if isinstance(output, Mapping):
         paths = {name: Path(path) for name, path in output.items()}
     else:
-        paths = {raster.name: Path(output, raster.file_name) for raster in chosen.rasters}
+        paths = {one.name: Path(output, one.file_name) for one in chosen.outputs(checked)}
     return detection.detect(
         chosen,
         as_path(source),
         paths,
-        chosen.settings.of(settings),
+        checked,
         os.fspath(mask) if mask else None,
         Resources.of({"threads": threads, "memory": memory}),
         feedback or Feedback(),

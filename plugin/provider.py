@@ -8,6 +8,8 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.processing.buildstack import BuildStack
+from ..algorithms.processing.cmfda import Cmfda
+from ..algorithms.processing.cold import Cold
 from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
@@ -30,7 +32,7 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (SampleScene, BuildStack, Sccd, Points):
+        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Points):
             self.addAlgorithm(algorithm(run_in_worker))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

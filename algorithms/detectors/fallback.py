@@ -7,13 +7,13 @@ from datetime import date
 
 import numpy as np
 
+from .break_settings import BreakSettings
 from .compiler import entry_point
 from .findings import Outcome
 from .harmonics import SIMPLE_MODEL
 from .lanes import WIDTH
 from .lasso import LASSO_FIELDS, fit_lasso
 from .observations import REFLECTANCE_SCALE, Observations, Qa, optical
-from .preparation_settings import PreparationSettings
 
 SATURATED = (float(REFLECTANCE_SCALE), 0.0, 0.0, 0.0)  # the curve of a band that the snow saturates
 
@@ -26,9 +26,7 @@ class Curve:
     coefficients: dict[str, tuple[float, ...]]
 
 
-def fallback_curve(
-    observations: Observations, pixel: int, outcome: Outcome, settings: PreparationSettings, penalty: float
-) -> Curve | None:
+def fallback_curve(observations: Observations, pixel: int, outcome: Outcome, settings: BreakSettings) -> Curve | None:
     """None for a pixel that was monitored, or that has too few observations even for this."""
     if outcome not in (Outcome.PERSISTENT_SNOW, Outcome.TOO_FEW_CLEAR, Outcome.NEVER_OBSERVED):
         return None
@@ -53,7 +51,7 @@ def fallback_curve(
         unsaturated = rows[in_range[rows, index]]
         days, series = observations.days[unsaturated], values[unsaturated, index]
         enough = len(unsaturated) >= settings.curve_observations
-        coefficients[band] = _fit_band(days, series, origin, penalty) if enough else SATURATED
+        coefficients[band] = _fit_band(days, series, origin, settings.lasso_penalty) if enough else SATURATED
     return Curve(date.fromordinal(origin), coefficients)
 
 

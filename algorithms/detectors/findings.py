@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 MAX_EVENTS = 10  # recorded for each pixel, as in the eDaRT products; the count goes on past it
+BREAK_PREFIXES = ("", "regrowth_", "afforestation_")  # of the findings of each kind of break; first, disturbances
 
 # Arrays by name, the pixel on the first axis. Days are ordinal days, and 0 stands for none throughout.
 # Every detector gives:
@@ -29,3 +30,7 @@ class Outcome(IntEnum):
     NO_BASELINE = 4
     UNDISTURBED = 5
     DISTURBED = 6
+    NOT_FOREST = 7  # by the detector's own mask
+
+
+MODELLED = (Outcome.UNDISTURBED, Outcome.DISTURBED, Outcome.NOT_FOREST)

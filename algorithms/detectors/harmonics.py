@@ -10,7 +10,7 @@ from .observations import DAYS_PER_YEAR
 
 # The model's terms, in the order of its coefficients. A model of K coefficients has the first K.
 INTERCEPT, TREND, ANNUAL_COS, ANNUAL_SIN, SEMI_COS, SEMI_SIN = range(6)
-SIMPLE_MODEL, SEMIANNUAL_MODEL = 4, 6
+SIMPLE_MODEL, SEMIANNUAL_MODEL, FULL_MODEL = 4, 6, 8
 
 CYCLE_DAYS = 1461  # four years of 365.25 days, after which every harmonic repeats exactly
 

@@ -23,6 +23,7 @@ LASSO_FIELDS = [
     lanes_field("covariance", WIDTH),  # of the terms with each other
     lanes_field("correlation", WIDTH),  # of each term with each band's residual
     lanes_field("term_means"),
+    lanes_field("band_means"),
     lanes_field("centred"),
 ]
 _TREND_ONLY = np.eye(WIDTH, dtype=np.float32)[TREND : TREND + 1].copy()
@@ -33,17 +34,32 @@ def fit_lasso(
     days: np.ndarray, values: np.ndarray, start: int, stop: int, terms: int, penalty: float, work: Record
 ) -> Lanes:
     """Fit rows `start` to `stop` and return the RMSE. The trend counts from `days[start]`."""
-    mean = _gather_moments(days, values, start, stop, terms, work)
-    _descend(terms, penalty, work)
-    for term in range(TREND, terms):
-        mean -= load(work.coefficients, term) * work.term_means[0, term]
-    store(work.coefficients, INTERCEPT, mean)
+    store(work.band_means, 0, _gather_moments(days, values, start, stop, terms, work))
+    for term in range(terms):
+        store(work.coefficients, term, 0)
+    solve_lasso(terms, penalty, TOLERANCE, work)
 
     squares = filled(0)
     for row in range(start, stop):
         residual = load(values, row) - model_value(work.coefficients, terms, days[start], days[row])
         squares += residual * residual
     return square_root(squares / (stop - start - terms))
+
+
+@inlined
+def add_to_lasso(day: int, values: Lanes, origin: int, count: int, terms: int, work: Record) -> None:
+    """Bring the moments of a fit up to `count` observations with one more. The coefficients wait for `solve_lasso`."""
+    centred, surprise = _terms_on(day, origin) - load(work.term_means, 0), values - load(work.band_means, 0)
+    share = 1 / count
+    store(work.term_means, 0, load(work.term_means, 0) + centred * share)
+    store(work.band_means, 0, load(work.band_means, 0) + surprise * share)
+    store(work.centred, 0, centred)
+    for term in range(TREND, terms):
+        surprise -= load(work.coefficients, term) * work.centred[0, term]
+    for term in range(TREND, terms):
+        weight = work.centred[0, term] * share
+        store(work.covariance, term, (load(work.covariance, term) + centred * weight) * (1 - share))
+        store(work.correlation, term, (load(work.correlation, term) + surprise * weight) * (1 - share))
 
 
 @inlined
@@ -77,10 +93,18 @@ def _gather_moments(days: np.ndarray, values: np.ndarray, start: int, stop: int,
 
 
 @inlined
-def _descend(terms: int, penalty: float, work: Record) -> None:
+def solve_lasso(terms: int, penalty: float, tolerance: float, work: Record) -> None:
+    """From the moments, starting at the present coefficients."""
+    _descend(terms, penalty, tolerance, work)
+    intercept = load(work.band_means, 0)
+    for term in range(TREND, terms):
+        intercept -= load(work.coefficients, term) * work.term_means[0, term]
+    store(work.coefficients, INTERCEPT, intercept)
+
+
+@inlined
+def _descend(terms: int, penalty: float, tolerance: float, work: Record) -> None:
     """Coordinate descent with soft thresholding."""
-    for term in range(terms):
-        store(work.coefficients, term, 0)
     for _ in range(MAX_SWEEPS):
         moved = filled(0)
         for term in range(TREND, terms):
@@ -96,5 +120,5 @@ def _descend(terms: int, penalty: float, work: Record) -> None:
                 explained = (after - before) * work.covariance[term, other]
                 store(work.correlation, other, load(work.correlation, other) - explained)
             moved = maximum(moved, absolute(after - before) * deviation)
-        if largest(moved) < TOLERANCE:
+        if largest(moved) < tolerance:
             return

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import inlined, kernel
+from .detector_settings import DetectorSettings
 from .lanes import WIDTH
 from .observations import MISSING, TEMPERATURE_SCALE, THERMAL_BAND, Qa, optical
-from .preparation_settings import PreparationSettings
 
 BATCH = 32  # pixels prepared together: one cache line of each band of each date
 NO_BAND = -1
@@ -37,7 +37,7 @@ class Batch(NamedTuple):
     snowy: np.ndarray  # observations flagged as snow
 
 
-def make_screen(bands: tuple[str, ...], settings: PreparationSettings) -> Screen:
+def make_screen(bands: tuple[str, ...], settings: DetectorSettings) -> Screen:
     return Screen(
         len(optical(bands)),
         *settings.valid_range(optical(bands)),

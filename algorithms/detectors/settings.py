@@ -6,7 +6,7 @@ import difflib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime
 from enum import Enum
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ class Kind(Enum):
     WHOLE = "a whole number"
     NUMBER = "a number"
     DATE = "a date such as 2019-05-31"
+    DATES = "dates such as 2019-05-31, separated by commas"
     MONTH_DAY = "a month and day such as 05-31"
     NAMES = "names separated by commas"
     TEXT = "text"
@@ -67,6 +68,11 @@ class Setting:
 def setting(kind: Kind, default: Any, label: str, help: str, **details: Any) -> Any:
     """Declare a field of a `Settings` dataclass."""
     return field(default=default, metadata={"setting": Setting(kind, default, label, help, **details)})
+
+
+def with_default(owner: type[Settings], name: str, default: Any) -> Any:
+    """Declare an inherited setting again, with another default."""
+    return field(default=default, metadata={"setting": replace(owner.declared()[name], default=default)})
 
 
 @dataclass(frozen=True)
@@ -121,9 +127,13 @@ def _month_day(given: Any) -> str:
     return datetime.strptime(f"{_LEAP_YEAR}-{str(given).strip()}", "%Y-%m-%d").strftime("%m-%d")
 
 
+def _items(given: Any) -> list[Any]:
+    items = re.split(r"[\s,;]+", given) if isinstance(given, str) else [given] if isinstance(given, date) else given
+    return [item for item in items if item]
+
+
 def _names(given: Any) -> tuple[str, ...]:
-    words = re.split(r"[\s,;]+", given) if isinstance(given, str) else given
-    return tuple(dict.fromkeys(str(word).lower() for word in words if word))
+    return tuple(dict.fromkeys(str(word).lower() for word in _items(given)))
 
 
 def _text(given: Any) -> str:
@@ -138,6 +148,7 @@ _PARSERS: dict[Kind, Any] = {
     Kind.WHOLE: _whole,
     Kind.NUMBER: _number,
     Kind.DATE: _date,
+    Kind.DATES: lambda given: tuple(sorted({_date(day).isoformat() for day in _items(given)})),
     Kind.MONTH_DAY: _month_day,
     Kind.NAMES: _names,
     Kind.TEXT: _text,

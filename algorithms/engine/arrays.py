@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..detectors.findings import Findings, Outcome
+from ..detectors.break_settings import BreakSettings
+from ..detectors.detector_settings import DetectorSettings
+from ..detectors.findings import BREAK_PREFIXES, Findings, Outcome
 from ..detectors.observations import (
     KNOWN_BANDS,
     REFLECTANCE_SCALE,
@@ -20,9 +22,10 @@ from ..detectors.observations import (
     optical,
     usable_bands,
 )
-from ..detectors.sccd.settings import SccdSettings
 from ..errors import StandwatchError
 from ..imagery.judging import is_unscaled
+from ..imagery.mosaic import buffer_clouds
+from ..imagery.surveying import survey_observations
 from .methods import Method
 
 if TYPE_CHECKING:
@@ -35,9 +38,10 @@ ORDINAL_RANGE = (date(1950, 1, 1).toordinal(), date(2200, 1, 1).toordinal())
 class Break:
     day: date
     confirmed: date
-    disturbance: bool  # otherwise regrowth
+    disturbance: bool  # otherwise regrowth or afforestation
     z: float
     magnitude: dict[str, float]  # observed minus predicted, reflectance × 10,000
+    label: str = ""  # disturbance, regrowth or afforestation
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class ArrayDetection:
     """`findings` holds arrays whose leading axes are those of the pixels; `pixel` tells one pixel's story."""
 
     def __init__(
-        self, findings: Findings, shape: tuple[int, ...], observations: Observations, settings: SccdSettings
+        self, findings: Findings, shape: tuple[int, ...], observations: Observations, settings: DetectorSettings
     ) -> None:
         self.findings = {name: values.reshape(shape + values.shape[1:]) for name, values in findings.items()}
         self._shape, self._observations, self._settings = shape, observations, settings
@@ -66,22 +70,32 @@ class ArrayDetection:
         found = {name: values[index] for name, values in self.findings.items()}
         bands = optical(self._observations.bands)
         breaks = [
-            Break(date.fromordinal(day), date.fromordinal(confirmed), not prefix, z, dict(zip(bands, magnitude)))
-            for prefix in ("", "regrowth_")
+            Break(
+                date.fromordinal(day),
+                date.fromordinal(confirmed),
+                not prefix,
+                z,
+                dict(zip(bands, magnitude)),
+                prefix.rstrip("_") or "disturbance",
+            )
+            for prefix in BREAK_PREFIXES
+            if prefix + "day" in found
             for day, confirmed, z, magnitude in zip(
                 *(found[prefix + name].tolist() for name in ("day", "confirmed_day", "z", "magnitude"))
             )
             if day
         ]
         outcome, possible = Outcome(found["outcome"]), int(found["possible_day"])
-        flat = int(np.arange(self._observations.pixels).reshape(self._shape)[index])
-        curve = fallback_curve(self._observations, flat, outcome, self._settings, self._settings.lasso_penalty)
+        curve = None
+        if isinstance(self._settings, BreakSettings):
+            flat = int(np.arange(self._observations.pixels).reshape(self._shape)[index])
+            curve = fallback_curve(self._observations, flat, outcome, self._settings)
         breaks.sort(key=lambda one: one.day)
         return PixelHistory(outcome, breaks, date.fromordinal(possible) if possible else None, curve)
 
 
 def detect_arrays(
-    method: Method, dates: Sequence[Any], bands: Mapping[str, Any], qa: Any, settings: SccdSettings
+    method: Method, dates: Sequence[Any], bands: Mapping[str, Any], qa: Any, settings: DetectorSettings
 ) -> ArrayDetection:
     days = _ordinal_days(dates)
     given = {name.lower(): np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in bands.items()}
@@ -100,24 +114,33 @@ def detect_arrays(
     factor = REFLECTANCE_SCALE if is_unscaled(np.array([given[name] for name in optical(names)])) else 1
     stored = [as_stored(given[name][kept] * (1 if name == THERMAL_BAND else factor)) for name in names]
     values = np.stack(stored, axis=1).reshape(len(kept), len(names), pixels)
-    classes = np.where(classes >= 0, classes, Qa.FILL.value).astype(np.uint8)[kept].reshape(len(kept), pixels)
-    return detect_observations(method, Observations(days[kept], names, values, classes), settings, shape[1:])
+    classes = np.where(classes >= 0, classes, Qa.FILL.value).astype(np.uint8)[kept]
+    if classes.ndim == 3 and settings.cloud_buffer:  # images, whose pixels have neighbours
+        for image in classes:
+            buffer_clouds(image, np.pad(image, settings.cloud_buffer), settings.cloud_buffer)
+    observations = within_period(Observations(days[kept], names, values, classes.reshape(len(kept), pixels)), settings)
+    return detect_observations(method, observations, fitted(settings, observations), shape[1:])
+
+
+def within_period(observations: Observations, settings: DetectorSettings) -> Observations:
+    kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
+    return Observations(observations.days[kept], observations.bands, observations.values[kept], observations.qa[kept])
+
+
+def fitted(settings: DetectorSettings, observations: Observations) -> DetectorSettings:
+    return settings.fitted_to(survey_observations(observations))
 
 
 def detect_observations(
-    method: Method, observations: Observations, settings: SccdSettings, shape: tuple[int, ...] | None = None
+    method: Method, observations: Observations, settings: DetectorSettings, shape: tuple[int, ...] | None = None
 ) -> ArrayDetection:
-    """`shape` is that of the pixels, if they are not one row."""
-    kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
-    observations = Observations(
-        observations.days[kept], observations.bands, observations.values[kept], observations.qa[kept]
+    """The settings are fitted already. `shape` is that of the pixels, if they are not one row."""
+    detector = method.detector()(
+        settings, observations.bands, observations.pixels, settings.most_events(len(observations.days))
     )
-    most_breaks = len(kept) // settings.initial_observations + 2  # each needs an initial window of its own
-    detector = method.detector()(settings, observations.bands, observations.pixels, most_breaks)
     detector.advance(observations)
-    return ArrayDetection(
-        detector.findings(), (observations.pixels,) if shape is None else shape, observations, settings
-    )
+    shape = (observations.pixels,) if shape is None else shape
+    return ArrayDetection(detector.findings(), shape, observations, settings)
 
 
 def _ordinal_days(dates: Sequence[Any]) -> np.ndarray:

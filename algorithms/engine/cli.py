@@ -17,7 +17,7 @@ from .feedback import Feedback
 from .methods import METHODS, Resources
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
-_METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.MONTH_DAY: "MM-DD"}
+_METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.DATES: "DATES", Kind.MONTH_DAY: "MM-DD"}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -12,6 +12,7 @@ import numpy as np
 from ... import __version__
 from ..detectors.observations import Observations, optical
 from ..imagery import reading
+from ..imagery.margins import Margins
 from ..imagery.mosaic import is_clear
 from ..imagery.packed_file import SIDE
 from ..imagery.packing import packed_observations
@@ -25,17 +26,20 @@ from .tiling import GDAL_CACHE, plan_tiles, run_tiles
 READING_SHARE = 0.5  # of a tile's time
 
 
-def copy_pixels(stack: Stack, cube: Path | None, counts: Path | None, progress: Callable[[float], None]) -> None:
+def copy_pixels(
+    stack: Stack, cube: Path | None, counts: Path | None, progress: Callable[[float], None], check: Callable[[], None]
+) -> None:
     resources, lock, most = Resources(), threading.Lock(), [1]
     needed = reading.bytes_per_pixel(stack)
     plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, SIDE)
+    margins = Margins(stack, plan.tiles[0], check)
     about = {"STANDWATCH_VERSION": __version__, "STANDWATCH_SCENES": stack.describe()}
     with gdal_cache(GDAL_CACHE), ExitStack() as files:
         pack = cube and files.enter_context(packed_observations(stack, cube))
         raster = counts and files.enter_context(new_geotiff(counts, stack.grid, ["clear days"], np.uint16, None, about))
 
         def work(tile: Window, report: Callable[[float], None]) -> None:
-            observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share))
+            observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share), margins.around)
             if cube and pack:
                 with lock, writing(cube):
                     pack(tile, observations, lambda: report(READING_SHARE))

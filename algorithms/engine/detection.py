@@ -12,23 +12,25 @@ from typing import Any, Callable
 import numpy as np
 
 from ... import __version__
-from ..detectors.findings import Findings, Outcome
+from ..detectors.detector_settings import DetectorSettings, Survey
+from ..detectors.findings import MODELLED, Findings, Outcome
 from ..detectors.observations import Observations, optical
-from ..detectors.sccd.settings import SccdSettings
 from ..errors import StandwatchError
 from ..imagery import reading
+from ..imagery.margins import Margins
 from ..imagery.mask import Mask, prepare_mask
 from ..imagery.stack import Stack
-from ..products.events import Contents, EventRaster
+from ..imagery.surveying import survey_stack
+from ..products.events import Contents
 from ..products.findings_store import FindingsStore
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
 from ..products.writing import write_rasters
 from .feedback import Feedback
-from .methods import Method, Resources
+from .methods import SCORES, Method, Resources
 from .outputs import GEOTIFF, check_distinct, output_path
-from .report import log_outcomes
+from .report import log_outcomes, report_predictions
 from .stacking import load_source
 from .tiling import GDAL_CACHE, plan_tiles, run_tiles
 
@@ -39,7 +41,7 @@ TILES_SHARE = 0.95  # of the run's time
 
 @dataclass(frozen=True)
 class Detection:
-    """The rasters written, by name, and the number of pixels with each outcome."""
+    """The files written, by name, and the number of pixels with each outcome."""
 
     rasters: dict[str, Path]
     outcomes: dict[Outcome, int]
@@ -49,56 +51,78 @@ def detect(
     method: Method,
     source: Path,
     outputs: Mapping[str, Path],
-    settings: SccdSettings,
+    settings: DetectorSettings,
     mask: str | None,
     resources: Resources,
     feedback: Feedback,
 ) -> Detection:
     """`outputs` names the rasters wanted, and where each goes."""
     started = time.monotonic()
-    paths = _output_paths(method, outputs)
-    stack = _within_period(load_source(source, feedback), method, settings)
+    paths = _output_paths(method, outputs, settings)
+    stack, settings, survey = prepare(method, source, settings, bool(mask), feedback)
     inputs = {source.resolve(), *stack.files()}
     check_distinct(list(paths.values()), inputs | ({Path(mask).resolve()} if mask else set()))
-    tested = settings.tested_bands(optical(stack.bands))
-    detector = method.detector()
-    pixel_bytes = reading.bytes_per_pixel(stack) + detector.bytes_per_pixel()
+    detector, bands = method.detector(), optical(stack.bands)
+    pixel_bytes = reading.bytes_per_pixel(stack) + detector(settings, stack.bands, 0).bytes_per_pixel()
     plan = plan_tiles(stack.grid, stack.block, pixel_bytes, resources.thread_count, resources.memory)
 
     with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
-        staged_paths = {raster: staging.path_for(path) for raster, path in paths.items()}
+        staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
         scratch = staging.scratch(next(iter(paths.values())))
         chosen = prepare_mask(mask, stack.grid, scratch, feedback.check) if mask else None
-        feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(tested)}.")
-        if len(tested) == 1:
-            feedback.info("With one band the test is cautious. If it finds too little, lower the probability to 0.8.")
         load_kernel(method, settings, stack.bands, feedback)
-        store = FindingsStore(scratch)
+        store, margins = FindingsStore(scratch), Margins(stack, plan.tiles[0], feedback.check)
 
         def work(tile: Window, report: Callable[[float], None]) -> None:
-            store.add(tile, _detect_tile(detector, settings, stack, chosen, tile, report))
+            store.add(
+                tile, _detect_tile(detector(settings, stack.bands, tile.pixels), stack, chosen, margins, tile, report)
+            )
 
         run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
+        if not any(store.outcomes[outcome] for outcome in MODELLED) and (remedy := settings.no_model_remedy(survey)):
+            raise StandwatchError(remedy)
         years = range(stack.dates[0].year, stack.dates[-1].year + 1)
-        contents = Contents(years, optical(stack.bands), store.event_axes(), len(store.event_counts) - 1)
+        contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json())
         about = {**provenance(method, settings, source), "STANDWATCH_SCENES": stack.describe()}
         about.update({"STANDWATCH_MASK": mask} if mask else {})
-        write_rasters(staged_paths, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
+        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in paths}
+        write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
+        if SCORES in method.outputs(settings):
+            report_predictions(store, contents, staged_paths.get(SCORES.name), feedback)
         feedback.check()
     feedback.progress(1)
     log_outcomes(store, feedback)
     feedback.info(f"Took {time.monotonic() - started:.1f} s (tiles: {len(plan.tiles)}, threads: {plan.threads}).")
-    return Detection({raster.name: path for raster, path in paths.items()}, store.outcomes)
+    return Detection(paths, store.outcomes)
 
 
-def _output_paths(method: Method, outputs: Mapping[str, Path]) -> dict[EventRaster, Path]:
-    rasters = {raster.name: raster for raster in method.rasters}
-    if not outputs or not set(outputs) <= set(rasters):
-        raise StandwatchError(f"Choose at least one output, from {', '.join(rasters)}.")
-    return {rasters[name]: output_path(path, GEOTIFF) for name, path in outputs.items()}
+def prepare(
+    method: Method, source: Path, settings: DetectorSettings, masked: bool, feedback: Feedback
+) -> tuple[Stack, DetectorSettings, Survey]:
+    """The scenes as the detector is to see them, and its settings with what was left empty filled in."""
+    stack = _within_period(load_source(source, feedback), method, settings).with_cloud_buffer(settings.cloud_buffer)
+    survey = survey_stack(stack, masked, feedback.check)
+    settings, bands = settings.fitted_to(survey), optical(stack.bands)
+    feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(settings.tested_bands(bands))}.")
+    for advice in settings.advice(bands):
+        feedback.info(advice)
+    return stack, settings, survey
 
 
-def _within_period(stack: Stack, method: Method, settings: SccdSettings) -> Stack:
+def _output_paths(method: Method, outputs: Mapping[str, Path], settings: DetectorSettings) -> dict[str, Path]:
+    needs = {
+        **{raster.name: raster.needs for raster in method.rasters},
+        **{one.name: one.needs for one in method.tables},
+    }
+    if not outputs or not set(outputs) <= set(needs):
+        raise StandwatchError(f"Choose at least one output, from {', '.join(needs)}.")
+    for name in set(outputs) - {output.name for output in method.outputs(settings)}:
+        raise StandwatchError(f"The output {name} needs the setting {needs[name]}. Give that, or leave the output out.")
+    tables = {table.name for table in method.tables}
+    return {name: output_path(path, (".csv",) if name in tables else GEOTIFF) for name, path in outputs.items()}
+
+
+def _within_period(stack: Stack, method: Method, settings: DetectorSettings) -> Stack:
     """The scenes that the settings take, if they can be enough."""
     chosen = replace(stack, members=tuple(one for one in stack.members if settings.includes(one.scene.day)))
     dates, (fewest, shortest) = chosen.dates, settings.shortest_series()
@@ -113,7 +137,7 @@ def _within_period(stack: Stack, method: Method, settings: SccdSettings) -> Stac
     return chosen
 
 
-def load_kernel(method: Method, settings: SccdSettings, bands: tuple[str, ...], feedback: Feedback) -> None:
+def load_kernel(method: Method, settings: DetectorSettings, bands: tuple[str, ...], feedback: Feedback) -> None:
     detector = method.detector()
     if not detector.is_compiled():
         feedback.info("Loading the detector. The first run after installing compiles it, which takes up to a minute.")
@@ -123,24 +147,18 @@ def load_kernel(method: Method, settings: SccdSettings, bands: tuple[str, ...], 
 
 
 def _detect_tile(
-    detector: Any,
-    settings: SccdSettings,
-    stack: Stack,
-    mask: Mask | None,
-    tile: Window,
-    report: Callable[[float], None],
+    run: Any, stack: Stack, mask: Mask | None, margins: Margins, tile: Window, report: Callable[[float], None]
 ) -> Findings:
-    run = detector(settings, stack.bands, tile.pixels)
     pixels = np.flatnonzero(mask.read(tile)) if mask else np.arange(tile.pixels)
     if len(pixels):
-        observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share))
+        observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share), margins.around)
         for start in range(0, len(pixels), PIXELS_BETWEEN_CHECKS):
             report(READING_SHARE + (1 - READING_SHARE) * start / len(pixels))
             run.advance(observations, pixels[start : start + PIXELS_BETWEEN_CHECKS])
     return run.findings()
 
 
-def provenance(method: Method, settings: SccdSettings, source: Path) -> dict[str, str]:
+def provenance(method: Method, settings: DetectorSettings, source: Path) -> dict[str, str]:
     return {
         "STANDWATCH_VERSION": __version__,
         "STANDWATCH_METHOD": method.name,

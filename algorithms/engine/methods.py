@@ -6,12 +6,17 @@ import importlib
 import os
 import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..detectors.cmfda.settings import CmfdaSettings
+from ..detectors.cold.settings import ColdSettings
+from ..detectors.detector_settings import DetectorSettings
 from ..detectors.sccd.settings import SccdSettings
 from ..detectors.settings import Kind, Settings, setting
 from ..errors import StandwatchError, missing_package
 from ..products.events import BREAK_RASTERS, COMMON_RASTERS, EventRaster
+from ..products.harmonic_rasters import CMFDA_RASTERS, COLD_RASTERS
+from ..products.prediction_scores import PREDICTION_SCORES
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,34 @@ class Resources(Settings):
         return self.threads or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
 
 
+class Table(NamedTuple):
+    """A CSV output, named like an `EventRaster`."""
+
+    name: str
+    title: str
+    needs: str
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.name}.csv"
+
+
+SCORES = Table(PREDICTION_SCORES, "Scores of the predicted images", "predict_dates")
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
     title: str
-    settings: type[SccdSettings]
+    settings: type[DetectorSettings]
     rasters: tuple[EventRaster, ...]
     class_name: str  # in detectors/<name>/detector.py
+    tables: tuple[Table, ...] = ()
+
+    def outputs(self, settings: DetectorSettings) -> list[EventRaster | Table]:
+        """Those that these settings allow."""
+        offered: list[EventRaster | Table] = [*self.rasters, *self.tables]
+        return [output for output in offered if not output.needs or getattr(settings, output.needs)]
 
     def detector(self) -> Any:
         """The detector's class. Importing it imports numba, which must not happen inside QGIS."""
@@ -46,7 +72,9 @@ class Method:
 
 
 SCCD = Method("sccd", "S-CCD", SccdSettings, COMMON_RASTERS + BREAK_RASTERS, "Sccd")
-METHODS = {method.name: method for method in (SCCD,)}
+COLD = Method("cold", "COLD", ColdSettings, COMMON_RASTERS + COLD_RASTERS, "Cold")
+CMFDA = Method("cmfda", "CMFDA", CmfdaSettings, COMMON_RASTERS + CMFDA_RASTERS, "Cmfda", (SCORES,))
+METHODS = {method.name: method for method in (SCCD, COLD, CMFDA)}
 
 
 def method_named(name: str) -> Method:

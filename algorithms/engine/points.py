@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Callable, NamedTuple
 
+from ..detectors.detector_settings import DetectorSettings
 from ..detectors.findings import Outcome
 from ..detectors.observations import optical
-from ..detectors.sccd.settings import SccdSettings
 from ..errors import StandwatchError, some_of
 from ..imagery import reading
 from ..imagery.settings import TableSettings
@@ -22,13 +22,12 @@ from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
-from .arrays import PixelHistory, detect_observations
-from .detection import load_kernel, provenance
+from .arrays import PixelHistory, detect_observations, fitted, within_period
+from .detection import load_kernel, prepare, provenance
 from .feedback import Feedback
 from .methods import Method, Resources
 from .outputs import check_not_input, output_path
 from .report import OUTCOME_LABELS
-from .stacking import load_source
 from .tiling import GDAL_CACHE, MIB, run_tiles
 
 SAMPLING_MEMORY = 256 * MIB  # for each thread
@@ -47,7 +46,7 @@ def detect_points(
     tables: Sequence[Path],
     stack: Path | None,
     output: Path,
-    settings: SccdSettings,
+    settings: DetectorSettings,
     table_settings: TableSettings,
     feedback: Feedback,
 ) -> list[PointHistory]:
@@ -56,11 +55,14 @@ def detect_points(
     with staged(feedback.staging) as staging:
         path = staging.path_for(output)
         if stack:
-            bands, found = _on_stack(method, tables, load_source(stack, feedback), settings, table_settings, feedback)
+            scenes, settings, _ = prepare(method, stack, settings, False, feedback)
+            bands, found = _on_stack(method, tables, scenes, settings, table_settings, feedback)
         else:
             bands, found = _on_tables(method, tables, settings, table_settings, feedback)
         rows = [
-            BreakRow(point, one.day, one.disturbance, one.confirmed, one.z, list(one.magnitude.values()), position)
+            BreakRow(
+                point, one.day, one.disturbance, one.confirmed, one.z, list(one.magnitude.values()), position, one.label
+            )
             for point, position, history in found
             for one in history.breaks
         ]
@@ -72,19 +74,34 @@ def detect_points(
 
 
 def _on_tables(
-    method: Method, tables: Sequence[Path], settings: SccdSettings, table_settings: TableSettings, feedback: Feedback
+    method: Method,
+    tables: Sequence[Path],
+    settings: DetectorSettings,
+    table_settings: TableSettings,
+    feedback: Feedback,
 ) -> tuple[tuple[str, ...], list[PointHistory]]:
     notes: dict[str, None] = {}
     series = read_series(tables, table_settings, notes.setdefault, feedback.check)
     for note in notes:
         feedback.info(note)
     bands, progress, found = series[0].observations.bands, feedback.stage(0, 1), []
-    load_kernel(method, settings, bands, feedback)
+    refusals, announced = [], False
     for done, one in enumerate(series, 1):
-        found.append(
-            PointHistory(one.point, one.position, detect_observations(method, one.observations, settings).pixel(0))
-        )
+        observations = within_period(one.observations, settings)
+        try:
+            own = fitted(settings, observations)  # points of a table need not share their dates
+        except StandwatchError as error:
+            refusals.append(error)
+            history = PixelHistory(Outcome.TOO_FEW_CLEAR, [], None, None)
+        else:
+            if not announced:
+                load_kernel(method, own, bands, feedback)
+                announced = True
+            history = detect_observations(method, observations, own).pixel(0)
+        found.append(PointHistory(one.point, one.position, history))
         progress(done / len(series))
+    if len(refusals) == len(series):
+        raise refusals[0]
     return bands, found
 
 
@@ -92,7 +109,7 @@ def _on_stack(
     method: Method,
     tables: Sequence[Path],
     stack: Stack,
-    settings: SccdSettings,
+    settings: DetectorSettings,
     table_settings: TableSettings,
     feedback: Feedback,
 ) -> tuple[tuple[str, ...], list[PointHistory]]:
@@ -133,7 +150,7 @@ def _neighbourhoods(sites: Sequence[Site], stack: Stack) -> dict[Window, list[tu
 
 def _log(found: Sequence[PointHistory], rows: Sequence[BreakRow], feedback: Feedback) -> None:
     kinds = Counter(row.disturbance for row in rows)
-    feedback.info(f"Points: {len(found):,}. Disturbances: {kinds[True]:,}. Regrowth breaks: {kinds[False]:,}.")
+    feedback.info(f"Points: {len(found):,}. Disturbances: {kinds[True]:,}. Other breaks: {kinds[False]:,}.")
     for outcome, label in OUTCOME_LABELS.items():
         names = [one.point for one in found if one.history.outcome is outcome]
         if names and outcome not in (Outcome.DISTURBED, Outcome.UNDISTURBED):

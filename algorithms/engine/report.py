@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from ..detectors.findings import MAX_EVENTS, Outcome
+from ..products.events import Contents
 from ..products.findings_store import FindingsStore
+from ..products.prediction_scores import score_predictions, write_scores
 from .feedback import Feedback
 
 OUTCOME_LABELS = {
     Outcome.DISTURBED: "disturbed",
     Outcome.UNDISTURBED: "undisturbed",
+    Outcome.NOT_FOREST: "not stable forest",
     Outcome.NO_BASELINE: "no stable period to start a model on",
     Outcome.TOO_FEW_CLEAR: "too few clear observations",
     Outcome.PERSISTENT_SNOW: "persistent snow",
@@ -21,14 +26,35 @@ def log_outcomes(store: FindingsStore, feedback: Feedback) -> None:
     counts, pixels = store.outcomes, sum(store.outcomes.values())
     feedback.info("Pixels by outcome:")
     for outcome, label in OUTCOME_LABELS.items():
-        feedback.info(f"  {label}: {counts[outcome]:,} ({counts[outcome] / pixels:.1%})")
+        if counts[outcome] or outcome is not Outcome.NOT_FOREST:
+            feedback.info(f"  {label}: {counts[outcome]:,} ({counts[outcome] / pixels:.1%})")
     feedback.info(f"Pixels with a possible event, not yet confirmed: {store.possible_events:,}")
     if crowded := int(store.event_counts[MAX_EVENTS + 1 :].sum()):
         feedback.warn(
             f"Pixels with more than {MAX_EVENTS} disturbances: {crowded:,}. Their count and latest year are true; "
             f"the other rasters hold the first {MAX_EVENTS}."
         )
-    if not counts[Outcome.DISTURBED] + counts[Outcome.UNDISTURBED]:
+    if counts[Outcome.NOT_FOREST] and not counts[Outcome.DISTURBED] + counts[Outcome.UNDISTURBED]:
+        feedback.warn(
+            "The map is empty: no pixel is stable forest. Give a mask of your own, or loosen the forest tests."
+        )
+    elif not counts[Outcome.DISTURBED] + counts[Outcome.UNDISTURBED]:
         feedback.warn("The map is empty: no pixel could be monitored. Add clear scenes, or widen the dates or season.")
     elif not counts[Outcome.DISTURBED]:
-        feedback.warn("The map is empty: no disturbance was confirmed. A lower probability finds subtler change.")
+        feedback.warn(
+            "The map is empty: no disturbance was confirmed. A lower probability or threshold finds subtler change."
+        )
+
+
+def report_predictions(store: FindingsStore, contents: Contents, path: Path | None, feedback: Feedback) -> None:
+    days = contents.settings["predict_dates"]
+    scores = score_predictions(store.parts(), days, contents.bands)
+    for day in days:
+        if own := [score for score in scores if score.date == day]:
+            feedback.info(f"Predicted against observed on {day}, in {own[0].pixels:,} clear and stable pixels:")
+        else:
+            feedback.info(f"No clear image of {day} to compare its prediction with.")
+        for score in own:
+            feedback.info(f"  {score.band}: R² {score.r2:.2f}, RMSE {score.rmse:.4f}, RM {score.rm:.2f}")
+    if path:
+        write_scores(path, scores)

@@ -50,7 +50,7 @@ def build_stack(request: Request, output: Path, extras: Extras, feedback: Feedba
         cube = staging.scratch(output) / "observations.tif" if packed else None
         if cube or extras.clear_count:
             counts = extras.clear_count and staging.path_for(extras.clear_count)
-            copy_pixels(stack, cube, counts, feedback.stage(indexing_share, 1 - PICTURE_SHARE))
+            copy_pixels(stack, cube, counts, feedback.stage(indexing_share, 1 - PICTURE_SHARE), feedback.check)
         if cube:
             write_packed(stack, cube, path, feedback.stage(1 - PICTURE_SHARE, 1))
         else:

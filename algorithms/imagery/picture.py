@@ -10,21 +10,18 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..detectors.observations import MISSING, OPTICAL_BANDS, RISING_INDICES, Qa, optical
-from ..products import styles
+from ..detectors.observations import MISSING, optical
+from ..products import legends, styles
 from ..products.gdalio import BLOCK, new_geotiff, quiet_gdal, write_window
 from ..products.grid import Grid, Window
 from .files import READ_OPTIONS
-from .formats import QA_CODINGS
 from .glances import Glances
 from .placement import fineness, footprint
-from .reading import common_values, read_tile
-from .scene import DamagedScene, Layer
+from .reading import read_tile
+from .scene import DamagedScene
 from .stack import Member, Stack
+from .surveying import glance_at
 
-# Shown as red, green and blue. In the first, forest is green, and cuts and burns are pink to brown.
-COMPOSITES = (("swir1", "nir", "red"), ("swir2", "nir", "red"), ("red", "nir", "green"), ("red", "green", "blue"))
-BRIGHTEST = {"blue": 2000, "green": 2000, "red": 2000, "nir": 4500, "swir1": 3500, "swir2": 2500}
 INDEX_RANGE = (5, 95)  # percentiles
 CANDIDATES = 16  # the most recent scenes of each footprint that are looked at
 RENDERED_AT_ONCE = 2048  # pixels a side of the scenes
@@ -43,15 +40,14 @@ class Picture:
 
 def choose_picture(stack: Stack, progress: Callable[[float], None]) -> Picture:
     """For each path and row or tile, the scene that shows most of the stack's ground."""
-    modelled = optical(stack.bands)
-    bands = next((three for three in COMPOSITES if set(three) <= set(modelled)), modelled[:1])
+    bands = legends.shown_bands(optical(stack.bands))
     by_place: dict[str, list[Member]] = {}
     for member in stack.members:
         by_place.setdefault(member.scene.place, []).append(member)
     recent = [member for members in by_place.values() for member in members[-CANDIDATES:]]
     best: dict[str, tuple[float, Member, np.ndarray]] = {}
     glances = Glances()
-    with quiet_gdal(**READ_OPTIONS), np.errstate(over="ignore", invalid="ignore"):
+    with quiet_gdal(**READ_OPTIONS):
         for done, member in enumerate(recent, 1):
             (area, values), place = _clear_part(member, bands[0], stack.grid, glances), member.scene.place
             if place not in best or area >= best[place][0]:  # of equals, the latest
@@ -62,11 +58,8 @@ def choose_picture(stack: Stack, progress: Callable[[float], None]) -> Picture:
 
 
 def _style(bands: tuple[str, ...], sample: np.ndarray) -> styles.Style:
-    if len(bands) > 1:
-        return styles.picture([(0, BRIGHTEST[band]) for band in bands])
     low, high = np.percentile(sample, INDEX_RANGE).round(-2) if len(sample) else (0, 10_000)
-    forest_is_low = bands[0] in (*RISING_INDICES, *OPTICAL_BANDS) and bands[0] != "nir"
-    return styles.gradient(styles.BARE_TO_FOREST[:: -1 if forest_is_low else 1], low - 100, high + 100)
+    return legends.image_style(bands, (low - 100, high + 100))
 
 
 def _clear_part(member: Member, band: str, grid: Grid, glances: Glances) -> tuple[float, np.ndarray]:
@@ -74,21 +67,9 @@ def _clear_part(member: Member, band: str, grid: Grid, glances: Glances) -> tupl
 
     A scene that cannot be read shows nothing; a detector will name it.
     """
-
-    def window_in(layer: Layer) -> Window | None:
-        own = layer.grid or member.grid
-        return footprint(grid, own).overlap(own.window) if own.transform[5] < 0 else None
-
-    scene, covered = member.scene, footprint(member.grid, grid).overlap(grid.window)
+    covered = footprint(member.grid, grid).overlap(grid.window)
     try:
-        layer, window = scene.bands[band], window_in(scene.bands[band])
-        thinned = glances.can_thin(layer, window)
-        values = common_values(glances.stored(layer, window, thinned), *layer.decoding)
-        clear = values > MISSING
-        if scene.qa:
-            clear &= (
-                QA_CODINGS[scene.qa_coding](glances.stored(scene.qa, window_in(scene.qa), thinned)) <= Qa.WATER.value
-            )
+        values, clear = glance_at(member, band, grid, glances)
     except DamagedScene:
         return 0.0, np.zeros(0)
     return float(clear.mean()) * (covered.pixels if covered else 0), values[clear]

@@ -15,7 +15,7 @@ from . import mosaic
 from .files import READ_OPTIONS, open_file, read_bands
 from .formats import QA_CODINGS
 from .placement import Placement, TilePlacer, fineness
-from .scene import DamagedScene, Layer, Scene
+from .scene import QA, DamagedScene, Layer, Scene
 from .stack import Member, Stack
 
 MOST_SAMPLES = 4  # a side, of the finer pixels whose mean is taken
@@ -29,20 +29,40 @@ def bytes_per_pixel(stack: Stack) -> int:
     finest = max(1.0, *(fineness(grid, stack.grid) for grid in grids))
     scenes_in = Counter(path for member in stack.members for path in member.scene.files())
     held = sum(scenes_in[layer.path] > 1 for member in stack.members for layer in member.scene.layers().values())
-    return len(stack.passes) * (2 * len(stack.bands) + 1) + round(finest**2 * (ONE_SCENE + STORED_BYTES * held))
+    each_pass = 2 * len(stack.bands) + (3 if stack.cloud_buffer else 1)
+    return len(stack.passes) * each_pass + round(finest**2 * (ONE_SCENE + STORED_BYTES * held))
 
 
-def read_tile(stack: Stack, tile: Window, progress: Callable[[float], None] = lambda share: None) -> Observations:
-    """The passes that touch the tile, its pixels row by row. `progress` may raise to stop the reading."""
-    passes, bands, reader = stack.passes, stack.bands, _TileReader(stack, tile)
+def read_tile(
+    stack: Stack,
+    tile: Window,
+    progress: Callable[[float], None] = lambda share: None,
+    margins: Callable[[Window], np.ndarray] | None = None,
+) -> Observations:
+    """The passes that touch the tile, its pixels row by row. `progress` may raise to stop the reading.
+
+    `margins` is `Margins.around`, for a run over many tiles of a stack with a cloud buffer.
+    """
+    passes, bands, reader, wide = (
+        stack.passes,
+        stack.bands,
+        _TileReader(stack, tile, True),
+        tile.grown(stack.cloud_buffer),
+    )
     values = np.empty((len(passes), len(bands), tile.height, tile.width), np.int16)
     qa = np.empty((len(passes), tile.height, tile.width), np.uint8)
     scenes: list[Scene] = []
+    if stack.cloud_buffer:
+        around = margins(tile) if margins else read_classes(stack, wide, lambda: progress(0))
     with quiet_gdal(**READ_OPTIONS), np.errstate(over="ignore", invalid="ignore"):
-        for done, pieces in enumerate(passes, 1):
-            if reader.read_pass(pieces, values[len(scenes)], qa[len(scenes)]):
+        for number, pieces in enumerate(passes):
+            classes = reader.read_pass(pieces, values[len(scenes)], qa[len(scenes)])
+            if classes is not None:
+                if stack.cloud_buffer:
+                    around[number][tile.within(wide)] = classes
+                    mosaic.buffer_clouds(qa[len(scenes)], around[number], stack.cloud_buffer)
                 scenes.append(pieces[0].scene)
-            progress(done / len(passes))
+            progress((number + 1) / len(passes))
     count = len(scenes)
     return Observations(
         np.array([scene.day.toordinal() for scene in scenes], np.int32),
@@ -53,66 +73,75 @@ def read_tile(stack: Stack, tile: Window, progress: Callable[[float], None] = la
     )
 
 
+def read_classes(stack: Stack, window: Window, check: Callable[[], None]) -> np.ndarray:
+    """What the QA alone says, as (pass, row, column). The window may reach outside the grid."""
+    classes, reader = (
+        np.full((len(stack.passes), window.height, window.width), Qa.FILL.value, np.uint8),
+        _TileReader(stack, window, False),
+    )
+    with quiet_gdal(**READ_OPTIONS):
+        for pieces, target in zip(stack.passes, classes):
+            check()
+            if (found := reader.read_pass(pieces)) is not None:
+                target[:] = found
+    return classes
+
+
 class _TileReader:
-    def __init__(self, stack: Stack, tile: Window) -> None:
-        self._grid, self._tile, self._bands, self._buffer = stack.grid, tile, stack.bands, stack.cloud_buffer
+    def __init__(self, stack: Stack, tile: Window, with_bands: bool) -> None:
+        self._grid, self._tile, self._bands = stack.grid, tile, stack.bands
         self._modelled, self._is_reflectance = len(optical(stack.bands)), stack.bands[0] in OPTICAL_BANDS
-        self._placers: dict[tuple[int, int], TilePlacer] = {}
-        self._placements: dict[tuple[Grid, int, int], Placement | None] = {}
+        self._placers: dict[int, TilePlacer] = {}
+        self._placements: dict[tuple[Grid, int], Placement | None] = {}
         self._held: dict[Path, dict[Window, dict[int, np.ndarray]]] = defaultdict(dict)
         self._numbers: dict[Path, set[int]] = defaultdict(set)
         self._last_use: dict[Path, Member] = {}
-        for pieces in stack.passes:
-            for member in pieces:
-                for layer in member.scene.layers().values():
+        for member in (member for pieces in stack.passes for member in pieces):
+            for name, layer in member.scene.layers().items():
+                self._last_use[layer.path] = member
+                if with_bands or name == QA:
                     self._numbers[layer.path].add(layer.index)
-                    self._last_use[layer.path] = member
 
-    def read_pass(self, pieces: list[Member], values: np.ndarray, qa: np.ndarray) -> bool:
-        """Fill `values` and `qa` with the mosaic of the pieces. False if none touches the tile."""
-        touched, surroundings = False, None
+    def read_pass(self, pieces: list[Member], *into: np.ndarray) -> np.ndarray | None:
+        """What the pieces' QA says; None if none touches the tile. Their mosaic goes `into` values and classes."""
+        best = None
         for member in pieces:
-            around = self._classes(member)
-            if around is not None:
-                surroundings = around if surroundings is None else mosaic.best_classes(surroundings, around)
-                own = (np.empty_like(values), np.empty_like(qa)) if touched else (values, qa)
-                self._read_piece(member, around, *own)
-                if touched:
-                    mosaic.add_piece(values, qa, *own, self._modelled)
-                touched = True
+            classes = self._classes(member)
+            if classes is not None:
+                if into:
+                    own = into if best is None else tuple(map(np.empty_like, into))
+                    self._read_piece(member, classes, *own)
+                    if best is not None:
+                        mosaic.add_piece(into[0], into[1], own[0], own[1], self._modelled)
+                best = classes if best is None else mosaic.best_classes(best, classes)
             for path in member.scene.files():
                 if self._last_use[path] is member:
                     self._held.pop(path, None)
-        if self._buffer and surroundings is not None:
-            mosaic.buffer_clouds(qa, surroundings, self._buffer)
-        return touched
+        return best
 
     def _classes(self, member: Member) -> np.ndarray | None:
-        """The QA classes of the tile and of a margin as wide as the cloud buffer. None if the scene is elsewhere."""
-        layer = member.scene.qa
+        layer, coding = member.scene.qa, member.scene.qa_coding
         grid = (layer and layer.grid) or member.grid
-        placement = self._place(grid, 1, self._buffer)
+        placement = self._place(grid, 1)
         if placement is None:
             return None
-        around = self._tile.grown(self._buffer)
-        classes = np.full((around.height, around.width), Qa.FILL.value, np.uint8)
-        coding = member.scene.qa_coding
+        classes = np.full((self._tile.height, self._tile.width), Qa.FILL.value, np.uint8)
         classes[placement.target] = QA_CODINGS[coding](self._stored(layer, grid, placement)) if layer else Qa.CLEAR
         return classes
 
-    def _read_piece(self, member: Member, around: np.ndarray, values: np.ndarray, qa: np.ndarray) -> None:
+    def _read_piece(self, member: Member, classes: np.ndarray, values: np.ndarray, qa: np.ndarray) -> None:
         values.fill(MISSING)
         for band, target in zip(self._bands, values):
             if layer := member.scene.bands.get(band):
                 self._read_band(layer, layer.grid or member.grid, target)
-        qa[:] = around[self._tile.within(self._tile.grown(self._buffer))]
+        qa[:] = classes
         # Whatever the QA says: some products, and most tools that clip them, pad with a value that means clear.
         qa[values[: self._modelled].max(axis=0) <= (0 if self._is_reflectance else MISSING)] = Qa.FILL.value
 
     def _read_band(self, layer: Layer, grid: Grid, target: np.ndarray) -> None:
         """By nearest neighbour or, from pixels at least twice as fine, as their mean."""
         samples = 1 if grid is self._grid else min(max(int(fineness(grid, self._grid) + 0.05), 1), MOST_SAMPLES)
-        if placement := self._place(grid, samples, 0):
+        if placement := self._place(grid, samples):
             height, width = target.shape
             fine = target if samples == 1 else np.full((height * samples, width * samples), MISSING, np.int16)
             fine[placement.target] = common_values(self._stored(layer, grid, placement), *layer.decoding)
@@ -120,25 +149,24 @@ class _TileReader:
                 parts = [fine[row::samples, column::samples] for row in range(samples) for column in range(samples)]
                 target[:] = np.where(np.min(parts, axis=0) == MISSING, MISSING, np.rint(np.mean(parts, axis=0)))
 
-    def _place(self, grid: Grid, samples: int, margin: int) -> Placement | None:
-        if (grid, samples, margin) not in self._placements:
-            if (samples, margin) not in self._placers:
+    def _place(self, grid: Grid, samples: int) -> Placement | None:
+        if (grid, samples) not in self._placements:
+            if samples not in self._placers:
                 fine = self._grid.resized(self._grid.width * samples, self._grid.height * samples)
-                window = Window(*(samples * part for part in self._tile.grown(margin)))
-                self._placers[samples, margin] = TilePlacer(self._grid if samples == 1 else fine, window)
+                window = Window(*(samples * part for part in self._tile))
+                self._placers[samples] = TilePlacer(self._grid if samples == 1 else fine, window)
             if len(self._placements) > len(self._bands):  # those of other CRSs are large
                 self._placements.clear()
-            self._placements[grid, samples, margin] = self._placers[samples, margin].place(grid)
-        return self._placements[grid, samples, margin]
+            self._placements[grid, samples] = self._placers[samples].place(grid)
+        return self._placements[grid, samples]
 
     def _stored(self, layer: Layer, grid: Grid, placement: Placement) -> np.ndarray:
         """All that is needed of a file is read at its first use."""
         held, window = self._held[layer.path], placement.window
         if window not in held:
             dataset, numbers = open_file(layer.path), sorted(self._numbers[layer.path])
-            if (dataset.RasterXSize, dataset.RasterYSize) != (grid.width, grid.height) or dataset.RasterCount < numbers[
-                -1
-            ]:
+            same_size = (dataset.RasterXSize, dataset.RasterYSize) == (grid.width, grid.height)
+            if not same_size or dataset.RasterCount < numbers[-1]:
                 raise DamagedScene(layer.path, "has changed size since the stack was built")
             held[window] = dict(zip(numbers, read_bands(dataset, layer.path, numbers, window)))
         return held[window][layer.index][placement.source]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
 from pathlib import Path
@@ -38,7 +38,11 @@ class Stack:
     grid: Grid
     members: tuple[Member, ...]
     block: tuple[int, int]  # the usual block of the files, in pixels: reading along it decodes each once
-    cloud_buffer: int = 0  # pixels
+    cloud_buffer: int = 0  # pixels, to apply on reading
+    packed_buffer: int = 0  # pixels, that a packed copy has had already
+
+    def with_cloud_buffer(self, least: int) -> Stack:
+        return replace(self, cloud_buffer=max(self.cloud_buffer, least - self.packed_buffer))
 
     @cached_property
     def bands(self) -> tuple[str, ...]:
@@ -120,7 +124,13 @@ def packed_index_text(stack: Stack, start: int, block: int) -> str:
         for pieces in stack.passes
         for first in [pieces[0].scene]
     ]
-    return _text(packed=start, block=(block, block), bands=stack.bands, scenes=passes)
+    return _text(
+        packed=start,
+        packed_buffer=stack.packed_buffer + stack.cloud_buffer,
+        block=(block, block),
+        bands=stack.bands,
+        scenes=passes,
+    )
 
 
 def _text(**index: Any) -> str:
@@ -157,7 +167,9 @@ def open_stack(path: Path) -> Stack:
         else:
             folder = _scene_base(index, path.resolve().parent)
             members = [_member(entry, index["crs"], folder) for entry in index["scenes"]]
-        return Stack(grid, tuple(members), tuple(index["block"]), index.get("cloud_buffer", 0))
+        return Stack(
+            grid, tuple(members), tuple(index["block"]), index.get("cloud_buffer", 0), index.get("packed_buffer", 0)
+        )
     except (ValueError, LookupError, TypeError) as error:
         raise StandwatchError(f"The index in {path} is damaged. {remedy}") from error
 

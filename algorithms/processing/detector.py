@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
@@ -47,6 +48,12 @@ class DetectorAlgorithm(StandwatchAlgorithm):
             by_default = raster is YEAR
             output = GeoTiffDestination(raster.name.upper(), tr(raster.title), None, True, by_default)
             self.addParameter(with_help(output, raster.help))
+        for table in self.METHOD.tables:
+            self.addParameter(
+                QgsProcessingParameterFileDestination(
+                    table.name.upper(), tr(table.title), "CSV (*.csv)", None, True, False
+                )
+            )
 
     def job(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -57,6 +64,9 @@ class DetectorAlgorithm(StandwatchAlgorithm):
                 tr("The input is not a raster layer. Make a stack with 'Build stack', and give that.")
             )
         paths = {one.name: self.output_file(parameters, one.name.upper(), context) for one in self.METHOD.rasters}
+        paths.update(
+            {one.name: self.parameterAsFileOutput(parameters, one.name.upper(), context) for one in self.METHOD.tables}
+        )
         wanted = {name: path for name, path in paths.items() if path}
         arguments = {
             "method": self.METHOD.name,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
@@ -48,7 +49,11 @@ def with_help(parameter: Any, text: str) -> Any:
 
 
 def add_settings(algorithm: QgsProcessingAlgorithm, settings: type[Settings]) -> None:
-    for name, declared in settings.declared().items():
+    add_declared(algorithm, settings.declared())
+
+
+def add_declared(algorithm: QgsProcessingAlgorithm, settings: Mapping[str, Setting]) -> None:
+    for name, declared in settings.items():
         parameter = with_help(_parameter(name.upper(), declared), declared.help)
         algorithm.addParameter(advanced(parameter) if declared.advanced else parameter)
 
@@ -74,6 +79,8 @@ def read_settings(
     }
     given = {}
     for name, declared in settings.declared().items():
+        if algorithm.parameterDefinition(name.upper()) is None:
+            continue
         value = parameters.get(name.upper())
         is_text = isinstance(algorithm.parameterDefinition(name.upper()), QgsProcessingParameterString)
         read = algorithm.parameterAsString if is_text else readers.get(declared.kind, algorithm.parameterAsString)
@@ -86,13 +93,13 @@ def _parameter(name: str, declared: Setting) -> Any:
     if declared.kind is Kind.DATE:
         types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
-    if declared.kind is Kind.NAMES:
+    if declared.kind in (Kind.NAMES, Kind.DATES):
         return QgsProcessingParameterString(name, caption, ",".join(default) or None, optional=True)
     if declared.kind is Kind.SWITCH:
         return QgsProcessingParameterBoolean(name, caption, default)
     if declared.kind is Kind.CHOICE:
         return QgsProcessingParameterEnum(name, caption, declared.choices, False, default, usesStaticStrings=True)
-    if declared.limits is None:  # also a number that may be left out, or have any size
+    if declared.limits is None or default is None:  # also a number that may be left out, or have any size
         return QgsProcessingParameterString(name, caption, default or None, optional=not default)
     types = qgis_enum("ProcessingNumberParameterType", QgsProcessingParameterNumber, "Type")
     number_type = types.Integer if declared.kind is Kind.WHOLE else types.Double

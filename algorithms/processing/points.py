@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..detectors.settings import Setting
 from ..engine.methods import METHODS, method_named
 from ..errors import StandwatchError
 from ..imagery.settings import TableSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
 from .layers import saved_copy
-from .parameters import TableDestination, add_settings, read_settings, source_types, with_help
+from .parameters import TableDestination, add_declared, add_settings, read_settings, source_types, with_help
 
 METHOD, INPUT, STACK, OUTPUT = "METHOD", "INPUT", "STACK", "OUTPUT"
 TEXT_FILES = (".csv", ".tsv", ".txt")
@@ -62,8 +64,7 @@ class Points(StandwatchAlgorithm):
         self.addParameter(
             QgsProcessingParameterEnum(METHOD, tr("Detector"), names, False, names[0], usesStaticStrings=True)
         )
-        for method in METHODS.values():
-            add_settings(self, method.settings)
+        add_declared(self, _settings_of_all_methods())
         add_settings(self, TableSettings)
         self.addParameter(TableDestination(OUTPUT, tr("Breaks")))
 
@@ -103,3 +104,22 @@ class Points(StandwatchAlgorithm):
         if source is None:
             raise StandwatchError(tr("The input is not a table. Give a CSV file, a table or a point layer."))
         return saved_copy(source, context)
+
+
+def _settings_of_all_methods() -> dict[str, Setting]:
+    """Each once. One that not every detector has names those that do; one whose defaults differ is left empty."""
+    owners: dict[str, dict[str, Setting]] = {}
+    for method in METHODS.values():
+        for name, declared in method.settings.declared().items():
+            owners.setdefault(name, {})[method.title] = declared
+    merged = {}
+    for name, by_title in owners.items():
+        one, defaults = next(iter(by_title.values())), {title: declared.default for title, declared in by_title.items()}
+        if len(by_title) < len(METHODS):
+            one = replace(one, label=f"{', '.join(by_title)}: {one.label}")
+        if len(set(defaults.values())) > 1:
+            listed = ", ".join(f"{default} for {title}" for title, default in defaults.items())
+            one = replace(one, default=None, help=f"{one.help} Empty: {listed}.")
+        merged[name] = one
+    del merged["predict_dates"]  # a table of breaks has no images
+    return merged

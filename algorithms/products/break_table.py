@@ -13,7 +13,13 @@ from .csvfile import write_csv
 from .gdalio import close, spatial_reference, writing
 
 BREAK_TABLES = (".csv", ".gpkg")
-_FIELDS = {"point": ogr.OFTString, "date": ogr.OFTDate, "disturbance": ogr.OFTInteger, "confirmed": ogr.OFTDate}
+_FIELDS = {
+    "point": ogr.OFTString,
+    "date": ogr.OFTDate,
+    "disturbance": ogr.OFTInteger,
+    "label": ogr.OFTString,
+    "confirmed": ogr.OFTDate,
+}
 
 
 class BreakRow(NamedTuple):
@@ -24,10 +30,11 @@ class BreakRow(NamedTuple):
     z: float
     magnitudes: Sequence[float]
     position: tuple[float, float] | None  # longitude and latitude
+    label: str
 
     def cells(self) -> list[Any]:
         numbers = [round(self.z, 2), *(round(value, 1) for value in self.magnitudes)]
-        return [self.point, self.day.isoformat(), self.disturbance, self.confirmed.isoformat(), *numbers]
+        return [self.point, self.day.isoformat(), self.disturbance, self.label, self.confirmed.isoformat(), *numbers]
 
 
 def write_breaks(

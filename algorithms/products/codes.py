@@ -28,6 +28,7 @@ class Gap(Enum):
 
 GAPS = {
     Outcome.MASKED: Gap.MASKED,
+    Outcome.NOT_FOREST: Gap.MASKED,
     Outcome.NEVER_OBSERVED: Gap.NEVER_OBSERVED,
     Outcome.PERSISTENT_SNOW: Gap.NO_BASELINE,
     Outcome.TOO_FEW_CLEAR: Gap.NO_BASELINE,

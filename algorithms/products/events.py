@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Callable
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Contents:
     bands: tuple[str, ...]  # those with a magnitude
     events: dict[str, int]  # the length of each finding's event axis, at least 1
     most_events: int  # in one pixel, recorded or not
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,14 @@ class EventRaster:
     band_names: Callable[[Contents], list[str]]
     style: Callable[[Contents], Style]
     nodata: float | None = None
+    needs: str = ""  # a setting without which there is no such raster
 
     @property
     def file_name(self) -> str:
         return f"{self.name}.tif"
 
 
-def _with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndarray:
+def with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndarray:
     """`values` (pixel, …) as (pixel, band), with `code(gap)` where a pixel has no result."""
     values = values.reshape(len(values), -1).copy()
     for outcome, gap in GAPS.items():
@@ -51,10 +54,10 @@ def _numbered(label: str, count: int) -> list[str]:
     return [f"{label} #{number}" for number in range(1, count + 1)]
 
 
-def _dates_raster(name: str, title: str, help: str, finding: str, event: str) -> EventRaster:
+def dates_raster(name: str, title: str, help: str, finding: str, event: str) -> EventRaster:
     def encode(findings: Findings) -> np.ndarray:
         days = findings[finding]
-        return _with_gaps(np.where(days > 0, decimal_year(days), np.inf), findings, lambda gap: np.nan)
+        return with_gaps(np.where(days > 0, decimal_year(days), np.inf), findings, lambda gap: np.nan)
 
     def band_names(contents: Contents) -> list[str]:
         label = f"time: {event}"
@@ -66,7 +69,7 @@ def _dates_raster(name: str, title: str, help: str, finding: str, event: str) ->
     return EventRaster(name, title, help, np.float32, encode, band_names, style, np.nan)
 
 
-def _magnitude_raster(name: str, title: str, help: str, prefix: str, event: str) -> EventRaster:
+def magnitude_raster(name: str, title: str, help: str, prefix: str, event: str) -> EventRaster:
     def encode(findings: Findings) -> np.ndarray:
         magnitude = np.clip(np.rint(findings[prefix + "magnitude"]), NO_MAGNITUDE + 1, -NO_MAGNITUDE - 1)
         return np.where(findings[prefix + "day"][..., None] > 0, magnitude, NO_MAGNITUDE).reshape(len(magnitude), -1)
@@ -84,7 +87,7 @@ def _magnitude_raster(name: str, title: str, help: str, prefix: str, event: str)
 
 def _confidence(findings: Findings) -> np.ndarray:
     confidence = np.where(findings["day"] > 0, np.clip(np.rint(findings["z"] * 10), *CONFIDENCE_RANGE), 0)
-    return _with_gaps(confidence, findings, lambda gap: gap.confidence)
+    return with_gaps(confidence, findings, lambda gap: gap.confidence)
 
 
 YEAR = EventRaster(
@@ -92,14 +95,14 @@ YEAR = EventRaster(
     "Disturbance year",
     "The calendar year of the latest disturbance; 0 where there is none.",
     np.int16,
-    lambda findings: _with_gaps(calendar_year(findings["latest_day"]), findings, lambda gap: gap.count),
+    lambda findings: with_gaps(calendar_year(findings["latest_day"]), findings, lambda gap: gap.count),
     lambda contents: ["latest disturbance"],
     lambda contents: legends.year_style(contents.years),
 )
 
 COMMON_RASTERS = (
     YEAR,
-    _dates_raster(
+    dates_raster(
         "event_dates",
         "Event dates",
         f"Band N is the date of disturbance N, as a decimal year; up to {MAX_EVENTS} bands.",
@@ -111,7 +114,7 @@ COMMON_RASTERS = (
         "Event count",
         "The number of disturbances.",
         np.int16,
-        lambda findings: _with_gaps(findings["count"], findings, lambda gap: gap.count),
+        lambda findings: with_gaps(findings["count"], findings, lambda gap: gap.count),
         lambda contents: ["number of events"],
         lambda contents: legends.count_style(contents.most_events),
     ),
@@ -124,7 +127,7 @@ COMMON_RASTERS = (
         lambda contents: _numbered("Conf_x10: event", contents.events["day"]),
         lambda contents: legends.confidence_style(),
     ),
-    _dates_raster(
+    dates_raster(
         "possible_event",
         "Possible event",
         "The onset of a disturbance at the end of the series that is not yet confirmed, as a decimal year.",
@@ -135,35 +138,35 @@ COMMON_RASTERS = (
 
 # For detectors that split a series at breaks.
 BREAK_RASTERS = (
-    _magnitude_raster(
+    magnitude_raster(
         "event_magnitude",
         "Event magnitude",
         "For each disturbance and spectral band, observed minus predicted reflectance × 10,000.",
         "",
         "event",
     ),
-    _dates_raster(
+    dates_raster(
         "confirmation_dates",
         "Confirmation dates",
         "Band N is the date of the image that confirmed disturbance N, as a decimal year.",
         "confirmed_day",
         "confirmation",
     ),
-    _dates_raster(
+    dates_raster(
         "regrowth_dates",
         "Regrowth dates",
         "Band N is the date of regrowth break N, as a decimal year.",
         "regrowth_day",
         "regrowth",
     ),
-    _magnitude_raster(
+    magnitude_raster(
         "regrowth_magnitude",
         "Regrowth magnitude",
         "As the event magnitude, for regrowth breaks.",
         "regrowth_",
         "regrowth",
     ),
-    _dates_raster(
+    dates_raster(
         "regrowth_confirmation_dates",
         "Regrowth confirmation dates",
         "As the confirmation dates, for regrowth breaks.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,12 @@ class FindingsStore:
                         values = values.reshape(tile.height, tile.width, *values.shape[1:])
                         image[(*part.within(window), *map(slice, values.shape[2:]))] = values[part.within(tile)]
         return {name: image.reshape(window.pixels, *image.shape[2:]) for name, image in images.items()}
+
+    def parts(self) -> Iterator[Findings]:
+        """Each tile's findings as they were added."""
+        for tile in self._tiles:
+            with np.load(self._path(tile)) as saved:
+                yield saved
 
     def _path(self, tile: Window) -> Path:
         return self._folder / f"tile_{tile.row}_{tile.column}.npz"

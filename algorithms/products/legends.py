@@ -6,10 +6,14 @@ import math
 from datetime import date
 
 from ..detectors.findings import MAX_EVENTS
+from ..detectors.observations import OPTICAL_BANDS, RISING_INDICES
 from .codes import CONFIDENCE_RANGE, NO_MAGNITUDE, Gap, decimal_year
-from .styles import MAGMA_REVERSED, PLASMA, Entry, Style, classes, exact_values, ramp
+from .styles import BARE_TO_FOREST, MAGMA_REVERSED, PLASMA, Entry, Style, classes, exact_values, gradient, picture, ramp
 
-_CLEAR = "#ffffff"
+_CLEAR, _FOREST = "#ffffff", "#1b7837"
+# Shown as red, green and blue. In the first, forest is green, and cuts and burns are pink to brown.
+_COMPOSITES = (("swir1", "nir", "red"), ("swir2", "nir", "red"), ("red", "nir", "green"), ("red", "green", "blue"))
+_BRIGHTEST = {"blue": 2000, "green": 2000, "red": 2000, "nir": 4500, "swir1": 3500, "swir2": 2500}
 # Blue to orange, which colour-blind readers tell apart; the edges are reflectance × 10,000.
 _MAGNITUDE_EDGES = (-1000, -500, -100, 100, 500, 1000)
 _MAGNITUDE_COLOURS = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fee0b6", "#f1a340", "#b35806")
@@ -62,3 +66,31 @@ def magnitude_style(name: str, band: int, event: str) -> Style:
     tops = (*edges, math.inf)
     entries = [Entry(top, tint, f"{name} {label}") for top, tint, label in zip(tops, _MAGNITUDE_COLOURS, labels)]
     return classes([_nothing(NO_MAGNITUDE, f"No {event} ({NO_MAGNITUDE})"), *entries], band=band)
+
+
+def probability_style() -> Style:
+    tops = (20, 40, 60, 80, 100)
+    entries = [
+        Entry(top, colour, f"{top - 19} to {top}%") for top, colour in zip(tops, ramp(MAGMA_REVERSED, len(tops)))
+    ]
+    return classes(sorted([*_count_gaps(), _nothing(0, "No change pending (0)"), *entries]))
+
+
+def forest_style() -> Style:
+    return exact_values(
+        [Entry(1, _FOREST, "Monitored forest (1)"), _nothing(0, "Other, or changed (0)"), *_count_gaps()]
+    )
+
+
+def shown_bands(bands: tuple[str, ...]) -> tuple[str, ...]:
+    """Three for red, green and blue, or else one."""
+    return next((three for three in _COMPOSITES if set(three) <= set(bands)), bands[:1])
+
+
+def image_style(bands: tuple[str, ...], limits: tuple[float, float] | None = None) -> Style:
+    """For a raster that begins with these bands. `limits` are for one that is shown alone."""
+    shown = shown_bands(bands)
+    if len(shown) > 1:
+        return picture({bands.index(band) + 1: (0, _BRIGHTEST[band]) for band in shown})
+    forest_is_low = shown[0] in (*RISING_INDICES, *OPTICAL_BANDS) and shown[0] != "nir"
+    return gradient(BARE_TO_FOREST[:: -1 if forest_is_low else 1], *(limits or (0, _BRIGHTEST.get(shown[0], 10_000))))

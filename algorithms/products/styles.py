@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -65,10 +65,10 @@ def gradient(stops: Sequence[str], low: float, high: float) -> Style:
     return style
 
 
-def picture(ranges: Sequence[tuple[float, float]]) -> Style:
-    """Bands 1 to 3 as red, green and blue, each stretched over its range. Muted, so that maps stand out on it."""
-    style, renderer = _renderer("multibandcolor", redBand="1", greenBand="2", blueBand="3")
-    for colour, (low, high) in zip(("red", "green", "blue"), ranges):
+def picture(ranges: Mapping[int, tuple[float, float]]) -> Style:
+    """Three bands as red, green and blue, each stretched over its range. Muted, so that maps stand out on it."""
+    style, renderer = _renderer("multibandcolor", **dict(zip(("redBand", "greenBand", "blueBand"), map(str, ranges))))
+    for colour, (low, high) in zip(("red", "green", "blue"), ranges.values()):
         stretch = SubElement(renderer, f"{colour}ContrastEnhancement")
         SubElement(stretch, "minValue").text = str(low)
         SubElement(stretch, "maxValue").text = str(high)

@@ -93,6 +93,8 @@ def test_unloading_removes_the_provider(plugin):
         "samplescene",
         "buildstack",
         "points",
+        "cold",
+        "cmfda",
         "sccd",
     }
     plugin.unload()

@@ -8,19 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..breaks import break_outcome, summarise
 from ..compiler import Record, entry_point, inlined, kernel
-from ..findings import Outcome
 from ..madogram import count_step, refresh_madogram
 from ..preparation import BATCH, Batch, Screen, prepare
 from .baseline import seek_model
 from .monitor import monitor, possible_onset
 from .seasonal import new_year_after
-from .state import DISTURBANCE, REGROWTH, enqueue, reset
-
-SUMMARY = np.dtype(
-    [("outcome", "u1"), ("count", "i4"), ("regrowth_count", "i4"), ("latest_day", "i4"), ("possible_day", "i4")],
-    align=True,
-)
+from .state import enqueue, reset
 
 
 @entry_point
@@ -30,12 +25,12 @@ def run_pixels(
     qa: np.ndarray,
     pixels: np.ndarray,
     screen: Screen,
+    batch: Batch,
     all_rules: np.ndarray,
     states: np.ndarray,
     keep_states: bool,
     summaries: np.ndarray,
     breaks: np.ndarray,
-    batch: Batch,
     all_work: np.ndarray,
 ) -> None:
     """Advance `pixels` through the observations. Without `keep_states` each starts afresh in `states[0]`."""
@@ -86,20 +81,4 @@ def _decide(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> N
 
 @kernel
 def _report(state: Record, summary: Record, rules: Record, work: Record) -> None:
-    summary.outcome = _outcome(state, rules).value
-    summary.count = state.break_counts[DISTURBANCE]
-    summary.regrowth_count = state.break_counts[REGROWTH]
-    summary.latest_day = state.latest_disturbance
-    summary.possible_day = possible_onset(state, rules, work)
-
-
-@inlined
-def _outcome(state: Record, rules: Record) -> Outcome:
-    if state.model_count > 0:
-        return Outcome.DISTURBED if state.break_counts[DISTURBANCE] > 0 else Outcome.UNDISTURBED
-    if state.clear_count >= rules.min_clear:
-        return Outcome.NO_BASELINE
-    if state.clear_count == 0:
-        return Outcome.NEVER_OBSERVED
-    snow_share = state.snow_count / (state.snow_count + state.clear_count)
-    return Outcome.PERSISTENT_SNOW if snow_share > rules.snow_share else Outcome.TOO_FEW_CLEAR
+    summarise(state, summary, break_outcome(state, rules), possible_onset(state, rules, work))

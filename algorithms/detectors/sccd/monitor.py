@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..breaks import median_residual
 from ..changes import angular_spread, score
 from ..compiler import Record, inlined, kernel
+from ..initial_window import LONGEST_PEEK
 from ..lanes import Lanes, load, maximum, store
-from .breaks import is_disturbance, median_residual, record_break
 from .kalman import predict, update
+from .labels import is_disturbance, label_break
 from .seasonal import add_innovation, seasonal_rmse
-from .state import LONGEST_PEEK, seek_from_first
+from .state import seek_from_first
 
 
 @inlined
@@ -25,7 +27,7 @@ def monitor(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> N
         innovation = load(state.values, state.first) - predict(state, day)
         first_score = score(innovation * scale)
         if first_score > rules.thresholds[np.uint64(length)] and _is_break(state, length, scale, rules, work):
-            record_break(state, breaks, day, median_residual(work, length), scale, rules)
+            label_break(state, breaks, day, median_residual(work, length), scale, rules)
             seek_from_first(state)
             return
         if first_score <= rules.outlier_threshold:

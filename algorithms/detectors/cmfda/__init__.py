@@ -1,0 +1,1 @@
+"""CMFDA: the Continuous Monitoring of Forest Disturbance Algorithm (Zhu, Woodcock and Olofsson, 2012)."""

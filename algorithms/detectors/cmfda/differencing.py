@@ -1,0 +1,90 @@
+"""Compare observed with predicted (Zhu et al., sections 3.6 and 3.7), and the forest mask built on that (3.4)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..breaks import DISTURBANCE, record_break
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, filled, load, store, total
+from ..observations import REFLECTANCE_SCALE
+from .model import predict
+from .state import SEASONAL_TERMS
+
+SMALLEST_SPREAD = 1e-4  # one stored unit, for noise-free data
+
+
+@inlined
+def _index(values: Lanes, rules: Record) -> float:
+    return total(values * load(rules.above, 0)) / max(total(values * load(rules.below, 0)) + rules.denominator, 1.0)
+
+
+@inlined
+def index_change(observed: Lanes, predicted: Lanes, rules: Record) -> float:
+    return _index(observed, rules) - _index(predicted, rules)
+
+
+@inlined
+def _changed_on_one_date(change: float, residual: Lanes, rules: Record) -> bool:
+    """Equation 4. As a product the ratio holds also where blue does not rise, as long as SWIR2 does."""
+    swir2, blue = total(residual * load(rules.swir2, 0)), total(residual * load(rules.blue, 0))
+    return change > rules.single_threshold and (not rules.has_ratio or swir2 > max(rules.haze_ratio * blue, 0))
+
+
+@inlined
+def extend_run(state: Record, day: int, observed: Lanes, rules: Record) -> None:
+    """Count an observation that shows change (equations 4 and 5), or end the run."""
+    predicted = predict(state.model, day)
+    change = index_change(observed, predicted, rules)
+    if not (
+        _changed_on_one_date(change, observed - predicted, rules)
+        if rules.single_date
+        else change > rules.multi_threshold
+    ):
+        state.run = 0
+        return
+    if state.run == 0:
+        state.run_day, state.run_change = day, 0
+        store(state.run_residual, 0, 0)
+    state.run += 1
+    state.run_change += change
+    store(state.run_residual, 0, load(state.run_residual, 0) + (observed - predicted))
+
+
+@kernel
+def record_run(state: Record, breaks: np.ndarray, confirmed: int) -> None:
+    z, magnitude = state.run_change / state.run / state.spread, load(state.run_residual, 0) / state.run
+    record_break(state, breaks, DISTURBANCE, state.run_day, confirmed, z, magnitude)
+
+
+@kernel
+def measure_spread(state: Record, kept: int, rules: Record, work: Record) -> float:
+    """The RMSE of the change index about the prediction, over the training observations."""
+    squares = 0.0
+    for index in range(kept):
+        row = work.kept[index]
+        squares += index_change(load(state.values, row), predict(state.model, state.days[row]), rules) ** 2
+    return max(math.sqrt(squares / max(kept - SEASONAL_TERMS, 1)), SMALLEST_SPREAD)
+
+
+@kernel
+def is_forest(state: Record, rules: Record) -> bool:
+    """The first half of equation 2: a high NDVI and a dark SWIR2 overall."""
+    overall = load(state.model, 0)
+    red, nir = total(overall * load(rules.red, 0)), total(overall * load(rules.nir, 0))
+    dark = total(overall * load(rules.swir2, 0)) < rules.forest_swir2 * REFLECTANCE_SCALE
+    return dark and nir + red > 0 and nir - red > rules.forest_ndvi * (nir + red)
+
+
+@kernel
+def is_stable(state: Record, last: int, rules: Record, work: Record) -> bool:
+    """The second half: little inter-annual change in SWIR2, and none in the `last` observation."""
+    squares = filled(0)
+    for term in range(SEASONAL_TERMS, SEASONAL_TERMS + 2 * (rules.years - 1)):
+        squares += load(work.coefficients, term) * load(work.coefficients, term)
+    if math.sqrt(total(squares * load(rules.swir2, 0))) >= rules.stable_swir2 * REFLECTANCE_SCALE:
+        return False
+    observed, predicted = load(state.values, last), predict(state.model, state.days[last])
+    return not _changed_on_one_date(index_change(observed, predicted, rules), observed - predicted, rules)

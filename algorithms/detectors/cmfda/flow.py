@@ -1,0 +1,229 @@
+"""CMFDA's flow chart: prepare, gather a training period, fit and mask, monitor; and again at each re-estimation.
+
+Forwards, observations are taken one at a time, and the state alone carries the past.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..breaks import DISTURBANCE, REGROWTH, clear_tally, record_break, summarise
+from ..compiler import Record, entry_point, inlined, kernel
+from ..findings import Outcome
+from ..initial_window import shift_down
+from ..lanes import WIDTH, load, store
+from ..observations import DAYS_PER_YEAR
+from ..preparation import BATCH, Batch, Screen, prepare
+from .differencing import extend_run, is_forest, is_stable, measure_spread, record_run
+from .model import fit_model, predict, screen
+from .state import MOST_PERIODS, SEASONAL_TERMS
+
+NEVER = 2**31 - 1  # as a day
+
+
+class Models(NamedTuple):
+    """What is kept of each pixel's models. The last axis of the first three is of lanes."""
+
+    coefficients: np.ndarray  # (pixel, term), of the first training period
+    predicted: np.ndarray  # (pixel, date); NaN without a model
+    observed: np.ndarray  # (pixel, date); NaN unless it is clear, and shows land that has not changed
+    days: np.ndarray  # to predict
+
+
+@entry_point
+def run_pixels(
+    days: np.ndarray,
+    values: np.ndarray,
+    qa: np.ndarray,
+    pixels: np.ndarray,
+    usable: Screen,
+    batch: Batch,
+    all_rules: np.ndarray,
+    states: np.ndarray,
+    keep_states: bool,
+    summaries: np.ndarray,
+    breaks: np.ndarray,
+    models: Models,
+    all_work: np.ndarray,
+) -> None:
+    """Advance `pixels` through the observations. The first call must bring all of the training period."""
+    rules, work = all_rules[0], all_work[0]
+    for start in range(0, len(pixels), BATCH):
+        chosen = pixels[start : start + BATCH]
+        prepare(days, values, qa, chosen, usable, batch)
+        for slot in range(len(chosen)):
+            pixel = chosen[slot]
+            state, trained = states[pixel if keep_states else 0], 0
+            if not keep_states or state.period == 0:
+                trained = _train(state, batch, slot, rules)
+                _estimate(state, models, pixel, rules, work)
+                if state.monitoring and rules.backward:
+                    _monitor_backwards(state, batch, slot, breaks[pixel], rules)
+                state.monitoring &= rules.forward
+                _keep_observed(state, batch, slot, trained, models, pixel)
+            _monitor(state, batch, slot, trained, breaks[pixel], models, pixel, rules, work)
+            summaries[pixel].forest = state.forest
+            summarise(state, summaries[pixel], _outcome(state), state.run_day if state.run else 0)
+
+
+@inlined
+def _row(batch: Batch, slot: int, index: int) -> int:
+    return slot * batch.days.shape[1] + index
+
+
+@inlined
+def _is_repeat(batch: Batch, slot: int, index: int) -> bool:
+    """Of several usable observations on one day, the first is kept."""
+    return index > 0 and batch.days[slot, index] == batch.days[slot, index - 1]
+
+
+@inlined
+def _take(state: Record, batch: Batch, slot: int, index: int) -> None:
+    state.newest_day = batch.days[slot, index]
+    state.clear_count += 1
+    if state.newest_day >= state.period_start:
+        state.days[state.end] = state.newest_day
+        store(state.values, state.end, load(batch.values, _row(batch, slot, index)))
+        state.end += 1
+
+
+@kernel
+def _train(state: Record, batch: Batch, slot: int, rules: Record) -> int:
+    """Start afresh, and take the observations up to the end of the training period. Returns their number."""
+    clear_tally(state)
+    state.end = state.run = state.period = state.forest = 0
+    state.monitoring = state.stable = False
+    state.period_start, state.period_end = rules.first_day, rules.last_day
+    index = 0
+    while index < batch.lengths[slot] and batch.days[slot, index] <= state.period_end:
+        if not _is_repeat(batch, slot, index):
+            _take(state, batch, slot, index)
+        index += 1
+    return index
+
+
+@kernel
+def _estimate(state: Record, models: Models, pixel: int, rules: Record, work: Record) -> None:
+    """Fit the period that has ended, and move on to the next. With too few observations, the old model stays."""
+    count = np.searchsorted(state.days[: state.end], state.period_end + 1)
+    kept = screen(state, count, rules, work) if count >= rules.fewest else 0
+    if kept >= rules.fewest:
+        fit_model(state, kept, rules.years, work)
+        for term in range(SEASONAL_TERMS):
+            store(state.model, term, load(work.coefficients, term))
+        state.spread = measure_spread(state, kept, rules, work)
+        undisturbed = state.latest_disturbance < state.period_start
+        state.stable = undisturbed and is_stable(state, count - 1, rules, work)
+        state.monitoring = undisturbed if rules.own_mask else state.stable and is_forest(state, rules)
+        _keep_model(state, models, pixel, work)
+        state.model_count += 1
+    if state.period < MOST_PERIODS:
+        state.forest |= np.int64(state.monitoring) << state.period
+    state.period += 1
+    state.period_start = state.period_end = NEVER
+    if rules.refit_years and rules.forward:
+        shift = round(state.period * rules.refit_years * DAYS_PER_YEAR)
+        state.period_start, state.period_end = rules.first_day + shift, rules.last_day + shift
+    outdated = np.searchsorted(state.days[: state.end], state.period_start)
+    shift_down(state, outdated, outdated)
+
+
+@inlined
+def _keep_model(state: Record, models: Models, pixel: int, work: Record) -> None:
+    """A date is predicted by the latest model whose period has ended before it, or else by the first."""
+    if state.period == 0:
+        for term in range(models.coefficients.shape[1]):
+            store(models.coefficients[pixel], term, load(work.coefficients, term))
+    for number in range(len(models.days)):
+        if state.model_count == 0 or models.days[number] > state.period_end:
+            store(models.predicted[pixel], number, predict(state.model, models.days[number]))
+
+
+@kernel
+def _keep_observed(state: Record, batch: Batch, slot: int, stop: int, models: Models, pixel: int) -> None:
+    if len(models.days) and state.stable:
+        for index in range(stop):
+            if not _is_repeat(batch, slot, index):
+                _keep_if_predicted(batch, slot, index, models, pixel)
+
+
+@inlined
+def _keep_if_predicted(batch: Batch, slot: int, index: int, models: Models, pixel: int) -> None:
+    for number in range(len(models.days)):
+        if models.days[number] == batch.days[slot, index]:
+            for band in range(WIDTH):
+                models.observed[pixel, number, band] = batch.values[_row(batch, slot, index), band]
+
+
+@kernel
+def _monitor(
+    state: Record,
+    batch: Batch,
+    slot: int,
+    start: int,
+    breaks: np.ndarray,
+    models: Models,
+    pixel: int,
+    rules: Record,
+    work: Record,
+) -> None:
+    """After a disturbance a pixel rests until the next model. A run that is pending keeps the model it began under."""
+    for index in range(start, batch.lengths[slot]):
+        day = batch.days[slot, index]
+        if day <= state.newest_day:
+            continue
+        while day > state.period_end and state.run == 0:
+            _estimate(state, models, pixel, rules, work)
+        _take(state, batch, slot, index)
+        if state.monitoring:
+            extend_run(state, day, load(batch.values, _row(batch, slot, index)), rules)
+            if state.run == rules.needed_run:
+                record_run(state, breaks, day)
+                state.monitoring, state.stable, state.run = False, False, 0
+        if state.stable:
+            _keep_if_predicted(batch, slot, index, models, pixel)
+
+
+@kernel
+def _monitor_backwards(state: Record, batch: Batch, slot: int, breaks: np.ndarray, rules: Record) -> None:
+    """Find the spells, before the training period, in which today's forest was missing.
+
+    A spell begins with a disturbance and ends in regrowth, at the first observation after its last confirmed run.
+    """
+    changed_day = recovered_day = 0
+    for index in range(batch.lengths[slot]):
+        day = batch.days[slot, index]
+        if changed_day and not recovered_day and day > changed_day:
+            recovered_day = day
+        if day >= rules.first_day:
+            break
+        if _is_repeat(batch, slot, index):
+            continue
+        extend_run(state, day, load(batch.values, _row(batch, slot, index)), rules)
+        if state.run == rules.needed_run and (not changed_day or state.run_day - changed_day > rules.recovery_days):
+            _record_regrowth(state, breaks, recovered_day)
+            record_run(state, breaks, day)
+        if state.run >= rules.needed_run:
+            changed_day, recovered_day = day, 0
+    _record_regrowth(state, breaks, recovered_day)
+    state.run = 0
+
+
+@inlined
+def _record_regrowth(state: Record, breaks: np.ndarray, day: int) -> None:
+    """It undoes the latest disturbance, if there was one."""
+    number = state.break_counts[DISTURBANCE] - 1
+    if day and number < breaks.shape[1]:
+        undone = breaks[DISTURBANCE, number]
+        record_break(state, breaks, REGROWTH, day, day, undone.score, 0 - load(undone.magnitude, 0))
+
+
+@inlined
+def _outcome(state: Record) -> Outcome:
+    if state.break_counts[DISTURBANCE] > 0:
+        return Outcome.DISTURBED
+    if state.model_count > 0:
+        return Outcome.UNDISTURBED if state.forest or state.monitoring else Outcome.NOT_FOREST
+    return Outcome.TOO_FEW_CLEAR if state.clear_count > 0 else Outcome.NEVER_OBSERVED

@@ -1,0 +1,39 @@
+"""The paper's six change indices, each signed so that it rises as canopy is lost."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..observations import OPTICAL_BANDS
+
+# The tasseled cap for TM reflectance (Crist 1985). One matrix serves every sensor: switching would make breaks.
+BRIGHTNESS = (0.2043, 0.4158, 0.5524, 0.5741, 0.3124, 0.2303)
+GREENNESS = (-0.1603, -0.2819, -0.4934, 0.7940, -0.0002, -0.1446)
+WETNESS = (0.0315, 0.2021, 0.3102, 0.1594, -0.6806, -0.6109)
+
+SINGLE_DATE_FACTOR = 1.5  # the paper's 0.18 over its 0.12
+
+
+class ChangeIndex(NamedTuple):
+    """A weighted sum of bands, over another if `below` is not empty."""
+
+    above: Mapping[str, float]
+    below: Mapping[str, float]
+    threshold: float  # for multi-date differencing; docs/cmfda.md derives those that the paper does not print
+    stored_as: str = ""  # its name in data that holds it ready-made, where it falls as canopy is lost
+
+    def in_data(self, bands: tuple[str, ...]) -> ChangeIndex:
+        return self._replace(above={self.stored_as: -1}, below={}) if self.stored_as in bands else self
+
+
+INDICES = {
+    "di": ChangeIndex(
+        {band: b - (g + w) for band, b, g, w in zip(OPTICAL_BANDS, BRIGHTNESS, GREENNESS, WETNESS)}, {}, 0.12
+    ),
+    "red": ChangeIndex({"red": 1}, {}, 0.025),
+    "swir2": ChangeIndex({"swir2": 1}, {}, 0.04),
+    "ndvi": ChangeIndex({"red": 1, "nir": -1}, {"red": 1, "nir": 1}, 0.14, "ndvi"),
+    "nbr": ChangeIndex({"swir2": 1, "nir": -1}, {"swir2": 1, "nir": 1}, 0.19, "nbr"),
+    "wetness": ChangeIndex({band: -weight for band, weight in zip(OPTICAL_BANDS, WETNESS)}, {}, 0.045, "tcw"),
+}

@@ -1,0 +1,92 @@
+"""Screen a training period, and fit and use the surface reflectance model (Zhu et al., sections 3.2, 3.3 and 3.5)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..compiler import Record, inlined, kernel
+from ..harmonics import ANNUAL_COS, TERMS, cycle_day
+from ..lanes import WIDTH, Lanes, load, total
+from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE
+from ..tmask import fit_tmask
+from .state import SEASONAL_TERMS
+
+DEPENDENT_TERM = 1e-9  # the share of its squared length that a term must have of its own, or get a coefficient of 0
+
+
+@inlined
+def predict(model: np.ndarray, day: int) -> Lanes:
+    """Equation 3: the model without its inter-annual terms."""
+    value, row = load(model, 0), cycle_day(day)
+    for term in range(1, SEASONAL_TERMS):
+        value += load(model, term) * TERMS[row, ANNUAL_COS + term - 1]
+    return value
+
+
+@kernel
+def screen(state: Record, count: int, rules: Record, work: Record) -> int:
+    """List in `work.kept` those of the first `count` rows that the robust fit takes for neither cloud nor shadow."""
+    fit_tmask(state.days, state.values, 0, count, rules.tmask_rounds, rules.tmask_bisquare, work)
+    limit, kept = rules.screen_threshold * REFLECTANCE_SCALE, 0
+    for row in range(count):
+        residual = load(work.residuals, row)
+        cloud = total(residual * load(rules.green, 0)) > limit
+        shadow = max(total(residual * load(rules.nir, 0)), total(residual * load(rules.swir1, 0))) < -limit
+        work.kept[kept] = row
+        kept += not (cloud or shadow)
+    return kept
+
+
+@kernel
+def fit_model(state: Record, kept: int, years: int, work: Record) -> None:
+    """Equation 1 by least squares, into `work.coefficients`: the seasonal terms, then cycles of 2 to N years."""
+    terms = SEASONAL_TERMS + 2 * (years - 1)
+    for term in range(terms):
+        for other in range(terms):
+            work.gram[term, other] = 0
+        for band in range(WIDTH):
+            work.solution[term, band] = 0
+    for index in range(kept):
+        row = work.kept[index]
+        _fill_design(state.days[row], years, work)
+        for term in range(terms):
+            for other in range(term, terms):
+                work.gram[term, other] += work.design[term] * work.design[other]
+            for band in range(WIDTH):
+                work.solution[term, band] += work.design[term] * state.values[row, band]
+    _solve(terms, kept * DEPENDENT_TERM, work)
+    for term in range(terms):
+        for band in range(WIDTH):
+            work.coefficients[term, band] = work.solution[term, band]
+
+
+@inlined
+def _fill_design(day: int, years: int, work: Record) -> None:
+    work.design[0] = 1
+    for term in range(1, SEASONAL_TERMS):
+        work.design[term] = TERMS[cycle_day(day), ANNUAL_COS + term - 1]
+    for cycle in range(2, years + 1):
+        angle, term = 2 * math.pi * day / (cycle * DAYS_PER_YEAR), SEASONAL_TERMS + 2 * (cycle - 2)
+        work.design[term], work.design[term + 1] = math.cos(angle), math.sin(angle)
+
+
+@inlined
+def _solve(terms: int, smallest: float, work: Record) -> None:
+    """Gaussian elimination on the upper half of the normal equations. In float64, since the cycles overlap much."""
+    for pivot in range(terms):
+        inverse = 1 / work.gram[pivot, pivot] if work.gram[pivot, pivot] > smallest else 0.0
+        work.design[pivot] = inverse
+        for row in range(pivot + 1, terms):
+            factor = work.gram[pivot, row] * inverse
+            for column in range(row, terms):
+                work.gram[row, column] -= factor * work.gram[pivot, column]
+            for band in range(WIDTH):
+                work.solution[row, band] -= factor * work.solution[pivot, band]
+    for row in range(terms - 1, -1, -1):
+        for column in range(row + 1, terms):
+            for band in range(WIDTH):
+                work.solution[row, band] -= work.gram[row, column] * work.solution[column, band]
+        for band in range(WIDTH):
+            work.solution[row, band] *= work.design[row]

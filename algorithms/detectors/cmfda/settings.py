@@ -1,0 +1,163 @@
+"""The settings of CMFDA. Defaults are the paper's, or Tmask's where the paper gives none."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+from ...errors import StandwatchError
+from ..detector_settings import RobustFitSettings, Survey
+from ..observations import DAYS_PER_YEAR
+from ..settings import Kind, setting
+from . import training
+from .indices import INDICES, SINGLE_DATE_FACTOR, ChangeIndex
+
+MOST_PREDICTED = 50  # dates
+FOREST_BANDS, RATIO_BANDS = ("red", "nir", "swir2"), ("blue", "swir2")
+
+
+# fmt: off
+@dataclass(frozen=True)
+class CmfdaSettings(RobustFitSettings):
+    training_start: date | None = setting(
+        Kind.DATE, None, "Training: first date",
+        "Empty: the earliest calendar years with enough clear images.", advanced=False)
+    training_end: date | None = setting(
+        Kind.DATE, None, "Training: last date", "Empty: two years on, or as training_years says.", advanced=False)
+    monitor: str = setting(
+        Kind.CHOICE, "forward", "Direction in time", "Seek disturbances after the training period, before it, or both.",
+        choices=("forward", "backward", "both"), advanced=False)
+    change_index: str = setting(
+        Kind.CHOICE, "di", "Change index", "di is the tasseled cap's brightness − (greenness + wetness).",
+        choices=tuple(INDICES), advanced=False)
+    threshold: float | None = setting(
+        Kind.NUMBER, None, "Change threshold",
+        "How far the index must move towards loss, with reflectance from 0 to 1. Empty: the index's own, which for di "
+        "is 0.12, or 0.18 on a single date.", advanced=False)
+    predict_dates: tuple[str, ...] = setting(
+        Kind.DATES, (), "Dates to predict",
+        "Dates such as 2019-05-31, separated by commas, for the predicted images.", advanced=False)
+
+    differencing: str = setting(
+        Kind.CHOICE, "multi-date", "Differencing",
+        "single-date decides on one image, with the haze ratio; it is quicker and less sure.",
+        choices=("multi-date", "single-date"))
+    consecutive: int = setting(
+        Kind.WHOLE, 3, "Consecutive observations", "How many in a row confirm a change in multi-date differencing.",
+        limits=(1, 32))
+    haze_ratio: float = setting(
+        Kind.NUMBER, 3.0, "Haze ratio", "On a single date, SWIR2 must rise this many times as much as blue.",
+        limits=(0, 100))
+    training_years: int = setting(
+        Kind.WHOLE, 2, "Training: years", "The length of a training period whose dates are not both given.",
+        limits=(1, training.MOST_YEARS))
+    refit_years: int = setting(
+        Kind.WHOLE, 5, "Re-estimation interval",
+        "The training period moves on by this much, and gives a new model and forest mask. 0: never.",
+        unit="years", limits=(0, 100))
+    observations_per_term: float = setting(
+        Kind.NUMBER, 1.5, "Observations for each coefficient", "A model needs more clear observations than this.",
+        limits=(1, 20))
+    recovery_days: int = setting(
+        Kind.WHOLE, 365, "Backwards: time between disturbances",
+        "Before the training period, runs of change that are less far apart are one disturbance.",
+        unit="days", limits=(0, 36600))
+
+    forest_mask: str = setting(
+        Kind.CHOICE, "auto", "Forest mask",
+        "stable: monitor only the stable forest of equation 2. all: monitor every pixel of your mask. auto: your mask "
+        "if you give one, else stable forest.", choices=("auto", "stable", "all"))
+    forest_ndvi: float = setting(
+        Kind.NUMBER, 0.6, "Forest: lowest NDVI", "Of the model's overall reflectance.", limits=(-1, 1))
+    forest_swir2: float = setting(
+        Kind.NUMBER, 0.1, "Forest: highest SWIR2", "The model's overall reflectance, from 0 to 1.", limits=(0, 1))
+    stable_swir2: float = setting(
+        Kind.NUMBER, 0.02, "Stable: largest inter-annual change",
+        "The amplitude of the model's inter-annual cycles in SWIR2, from 0 to 1.", limits=(0, 1))
+    dilation: int = setting(
+        Kind.WHOLE, 3, "Cloud dilation", "Also mask what lies this near to cloud or shadow. Tables have no neighbours.",
+        unit="pixels", limits=(0, 50))
+    screen_threshold: float = setting(
+        Kind.NUMBER, 0.04, "Missed cloud threshold",
+        "A training observation is dropped if green is this far above the robust fit, or NIR and SWIR1 both this far "
+        "below it.", limits=(0.001, 1))
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        period = self.training
+        if period and period.start > period.end:
+            raise StandwatchError(f"training_start {period.start} is after training_end {period.end}: swap them.")
+        if period and not 0.5 <= (period.end - period.start).days / DAYS_PER_YEAR < training.MOST_YEARS + 0.5:
+            raise StandwatchError(f"The training period {period} must be from 1 to {training.MOST_YEARS} years long.")
+        if self.threshold is not None and not 0 < self.threshold <= 2:
+            raise StandwatchError(f"The threshold cannot be {self.threshold:g}: give one up to 2, such as 0.12.")
+        if len(self.predict_dates) > MOST_PREDICTED:
+            raise StandwatchError(f"At most {MOST_PREDICTED} dates can be predicted in one run. Give fewer.")
+
+    @property
+    def training(self) -> training.Period | None:
+        return training.completed(self.training_start, self.training_end, self.training_years)
+
+    @property
+    def single_date(self) -> bool:
+        return self.differencing == "single-date"
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """For multi-date and for single-date differencing. The second also tests the last training observation."""
+        given = self.threshold and self.threshold / (SINGLE_DATE_FACTOR if self.single_date else 1)
+        multi_date = given or INDICES[self.change_index].threshold
+        return multi_date, multi_date * SINGLE_DATE_FACTOR
+
+    @property
+    def cloud_buffer(self) -> int:
+        return self.dilation
+
+    def index_in(self, available: tuple[str, ...]) -> ChangeIndex:
+        return INDICES[self.change_index].in_data(available)
+
+    def tested_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        usable = [name for name, index in INDICES.items() if set(index.in_data(available).above) <= set(available)]
+        other_index = f"Set change_index to {' or '.join(usable)}" if usable else "Use S-CCD or COLD instead"
+        needs = [(tuple(self.index_in(available).above), f"its change index {self.change_index}", other_index)]
+        if self.forest_mask != "all":
+            needs.append((FOREST_BANDS, "its forest mask", "Give a mask of your own, or set forest_mask to all"))
+        if self.single_date:
+            needs.append((RATIO_BANDS, "single-date differencing", "Use multi-date differencing"))
+        for bands, purpose, remedy in needs:
+            if missing := [band for band in bands if band not in available]:
+                raise StandwatchError(
+                    f"CMFDA needs {', '.join(missing)} for {purpose}, and the data has {', '.join(available)}. "
+                    f"{remedy}."
+                )
+        return needs[0][0]
+
+    def shortest_series(self) -> tuple[int, float]:
+        return 1, 0  # `fitted_to` says more
+
+    def most_events(self, dates: int) -> int:
+        return dates // 2 + 1
+
+    def fitted_to(self, survey: Survey) -> CmfdaSettings:
+        if not survey.dates:
+            raise StandwatchError(f"There is no observation{self.describe_period()}. Widen the dates or the season.")
+        backward, per_term = self.monitor == "backward", self.observations_per_term
+        period = self.training or training.choose(survey, self.training_years, per_term, backward)
+        training.check(period, survey, per_term, backward)
+        mask = self.forest_mask if self.forest_mask != "auto" else "all" if survey.masked else "stable"
+        return replace(self, training_start=period.start, training_end=period.end, forest_mask=mask)
+
+    def advice(self, available: tuple[str, ...]) -> list[str]:
+        where = "stable forest" if self.forest_mask == "stable" else "every pixel given"
+        way = self.monitor.replace("both", "both ways")
+        return [f"Training on {self.training}; monitoring {where} {way} from there."]
+
+    def no_model_remedy(self, survey: Survey) -> str:
+        period, per_term = self.training, self.observations_per_term
+        assert period
+        other = training.suggestion(survey, period.years, per_term, self.monitor == "backward", period)
+        return (
+            f"In the training period {period} no pixel has the {training.fewest_for(period.years, per_term)} clear "
+            f"observations that a model needs, with clouds dilated by {self.dilation} pixels. {other}"
+        )

@@ -1,0 +1,57 @@
+"""The records CMFDA works on. A pixel's state has one size, however long its history."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..breaks import TALLY_FIELDS
+from ..lanes import WIDTH, lanes_field
+from ..tmask import tmask_fields
+from .training import MOST_YEARS, terms_for
+
+QUEUE = 2081  # observations of one training period, at most one a day, and of a run that is pending at its end
+MOST_TERMS = terms_for(MOST_YEARS)
+SEASONAL_TERMS = 5  # those of equation 3. They come first: a0, the annual pair, the semi-annual pair
+MOST_PERIODS = 63  # whose forest masks are recorded
+
+# Consecutive observations that show change.
+RUN_FIELDS = [("run", "i4"), ("run_day", "i4"), ("run_change", "f4"), lanes_field("run_residual")]
+
+STATE = np.dtype(
+    [
+        lanes_field("values", QUEUE),
+        ("days", "i4", (QUEUE,)),
+        ("end", "i8"),
+        *TALLY_FIELDS,
+        *RUN_FIELDS,
+        lanes_field("model", SEASONAL_TERMS),
+        ("spread", "f4"),  # the RMSE of the change index in training
+        ("period", "i4"),  # the number of the training period that is next to be fitted
+        ("period_start", "i4"),
+        ("period_end", "i4"),
+        ("forest", "i8"),  # a bit for each period in which the pixel was in the forest mask
+        ("monitoring", "?"),
+        ("stable", "?"),  # whether the model's period showed no change, whatever the land cover
+    ],
+    align=True,
+)
+
+WORK = np.dtype(
+    [
+        *tmask_fields(QUEUE),
+        ("kept", "i8", (QUEUE,)),  # the rows that pass the screen
+        ("design", "f8", (MOST_TERMS,)),
+        ("gram", "f8", (MOST_TERMS, MOST_TERMS)),
+        ("solution", "f8", (MOST_TERMS, WIDTH)),
+        lanes_field("coefficients", MOST_TERMS),
+    ],
+    align=True,
+)
+
+RULE_FIELDS = [
+    *((name, "i8") for name in ("first_day", "last_day", "years", "fewest", "needed_run")),
+    *((name, "?") for name in ("forward", "backward", "single_date", "own_mask", "has_ratio")),
+    *((name, "f4") for name in ("multi_threshold", "single_threshold", "denominator")),
+    # Weights of the bands: the change index's two sums, and 1 in one band each.
+    *map(lanes_field, ("above", "below", "blue", "green", "red", "nir", "swir1", "swir2")),
+]

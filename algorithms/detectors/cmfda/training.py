@@ -1,0 +1,103 @@
+"""Choose the training period, or check the user's, against the dates and the clouds of the data."""
+
+from __future__ import annotations
+
+import math
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from ...errors import StandwatchError
+from ..detector_settings import Survey
+from ..observations import DAYS_PER_YEAR
+
+MOST_YEARS = 5
+COMFORTABLE = 1.5  # times the fewest observations, from which the earliest period is good enough
+SLACK_DAYS = 366  # by which a period may reach past the data: calendar years over a short season do
+
+
+class Period(NamedTuple):
+    start: date
+    end: date
+
+    @property
+    def years(self) -> int:
+        """N of equation 1."""
+        return max(round(((self.end - self.start).days + 1) / DAYS_PER_YEAR), 1)
+
+    def __str__(self) -> str:
+        return f"{self.start} to {self.end}"
+
+
+def terms_for(years: int) -> int:
+    return 2 * years + 3
+
+
+def fewest_for(years: int, per_term: float) -> int:
+    """More than `per_term` for each coefficient."""
+    return math.floor(per_term * terms_for(years)) + 1
+
+
+def completed(start: date | None, end: date | None, years: int) -> Period | None:
+    """A period of this many years, if only one end is given."""
+
+    def shifted(day: date, by: int) -> date:
+        return date(min(max(day.year + by, date.min.year + 1), date.max.year - 1), day.month, 1) + timedelta(
+            day.day - 1
+        )
+
+    if start:
+        return Period(start, end or shifted(start, years) - timedelta(1))
+    return Period(shifted(end, -years) + timedelta(1), end) if end else None
+
+
+def choose(survey: Survey, years: int, per_term: float, backward: bool) -> Period:
+    """Calendar years: the earliest that are clear enough, or for looking backwards the latest; else the clearest."""
+    period = _best(survey, years, per_term, backward)
+    if period is None:
+        raise StandwatchError(f"No training period will do. {suggestion(survey, years, per_term, backward)}")
+    return period
+
+
+def check(period: Period, survey: Survey, per_term: float, backward: bool) -> None:
+    first, last, fewest = survey.dates[0], survey.dates[-1], fewest_for(period.years, per_term)
+    if (
+        period.end < first
+        or period.start > last
+        or max((first - period.start).days, (period.end - last).days) >= SLACK_DAYS
+    ):
+        problem = f"lies outside the images, which run from {first} to {last}"
+    elif (clear := sum(share > 0 for share in _shares(period, survey))) < fewest:
+        problem = f"has {clear} images with clear ground, and a model needs {fewest}"
+    else:
+        return
+    raise StandwatchError(
+        f"The training period {period} {problem}. {suggestion(survey, period.years, per_term, backward)}"
+    )
+
+
+def suggestion(survey: Survey, years: int, per_term: float, backward: bool, besides: Period | None = None) -> str:
+    for length in dict.fromkeys((years, *range(2, MOST_YEARS + 1), 1)):
+        if period := _best(survey, length, per_term, backward, besides):
+            return f"These dates would work: training_start {period.start}, training_end {period.end}."
+    return (
+        f"From {survey.dates[0]} to {survey.dates[-1]}, no {years} years have {fewest_for(years, per_term)} clear "
+        "images and others left to monitor. Add scenes, or widen the dates or the season."
+    )
+
+
+def _shares(period: Period, survey: Survey) -> list[float]:
+    return [survey.clear_share(day) for day in survey.dates if period.start <= day <= period.end]
+
+
+def _best(survey: Survey, years: int, per_term: float, backward: bool, besides: Period | None = None) -> Period | None:
+    first, last, fewest = survey.dates[0], survey.dates[-1], fewest_for(years, per_term)
+    starts = range(last.year - years + 1, first.year, -1) if backward else range(first.year, last.year - years + 1)
+    seen, best, most = {day.year for day in survey.dates}, None, 0.0
+    for year in starts:
+        period = Period(date(year, 1, 1), date(year + years - 1, 12, 31))
+        shares = _shares(period, survey) if seen >= set(range(year, year + years)) and period != besides else []
+        if sum(shares) >= COMFORTABLE * fewest:
+            return period
+        if sum(share > 0 for share in shares) >= fewest and sum(shares) > most:
+            best, most = period, sum(shares)
+    return best

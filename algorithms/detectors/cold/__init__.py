@@ -1,0 +1,1 @@
+"""COLD: COntinuous monitoring of Land Disturbance (Zhu et al.)."""

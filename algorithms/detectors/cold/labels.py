@@ -1,0 +1,53 @@
+"""Tell disturbance, regrowth and afforestation apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..breaks import AFFORESTATION, DISTURBANCE, REGROWTH, record_break
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, absolute, largest, load, store
+
+
+@inlined
+def _in_every_band(excess: Lanes, rules: Record) -> bool:
+    """Whether `excess` is negative in every band that gives evidence."""
+    counts = absolute(load(rules.evidence, 0))
+    return largest(excess * counts + (counts - 1)) < 0
+
+
+@inlined
+def is_greening(magnitude: Lanes, rules: Record) -> bool:
+    return _in_every_band(magnitude * load(rules.evidence, 0) - rules.greening_limit, rules)
+
+
+@kernel
+def label_break(
+    state: Record,
+    breaks: np.ndarray,
+    day: int,
+    confirmed: int,
+    strength: float,
+    magnitude: Lanes,
+    trend: Lanes,
+    rules: Record,
+) -> None:
+    """Record a disturbance. Greening waits for `settle_greening`; `trend` is that of the segment it ends."""
+    if not is_greening(magnitude, rules):
+        record_break(state, breaks, DISTURBANCE, day, confirmed, strength, magnitude)
+        return
+    state.greening_day, state.greening_confirmed, state.greening_score = day, confirmed, strength
+    store(state.greening_magnitude, 0, magnitude)
+    store(state.trend_before, 0, trend)
+
+
+@kernel
+def settle_greening(state: Record, breaks: np.ndarray, trend: Lanes, rules: Record) -> None:
+    """It is afforestation if the segment after it goes on greening faster than the one before changed either way."""
+    if state.greening_day:
+        faster = _in_every_band(trend * load(rules.evidence, 0) + absolute(load(state.trend_before, 0)), rules)
+        day, confirmed, magnitude = state.greening_day, state.greening_confirmed, load(state.greening_magnitude, 0)
+        record_break(
+            state, breaks, AFFORESTATION if faster else REGROWTH, day, confirmed, state.greening_score, magnitude
+        )
+        state.greening_day = 0

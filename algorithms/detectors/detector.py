@@ -1,0 +1,94 @@
+"""What the detectors' classes share: they take arrays, call one kernel, and turn its records into findings."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import StandwatchError
+from .break_settings import BreakSettings
+from .breaks import BREAK, SUMMARY_FIELDS
+from .chisquare import as_z_score
+from .detector_settings import DetectorSettings
+from .findings import BREAK_PREFIXES, MAX_EVENTS, Findings
+from .observations import Observations, optical
+from .preparation import make_batch, make_screen
+from .rules import break_rules
+
+
+class Detector:
+    """Detection for a set of pixels. Feed it with `advance`, then read `findings`."""
+
+    KERNEL: ClassVar[Any]  # takes the observations, the pixels, the screen and a batch, then `_arguments()`
+    KINDS: ClassVar[int] = 2  # of break; the first of BREAK_PREFIXES
+    FURTHER_SUMMARY: ClassVar[list] = []  # fields that become findings of the same names
+
+    def __init__(self, settings: DetectorSettings, bands: tuple[str, ...], pixels: int, max_events: int) -> None:
+        self._bands, self._screen = bands, make_screen(bands, settings)
+        self._summaries = np.zeros(pixels, np.dtype([*SUMMARY_FIELDS, *self.FURTHER_SUMMARY], align=True))
+        self._breaks = np.zeros((pixels, self.KINDS, max_events), BREAK)
+
+    def _arguments(self) -> tuple:
+        raise NotImplementedError
+
+    def _z(self, scores: np.ndarray) -> np.ndarray:
+        return scores
+
+    def bytes_per_pixel(self) -> int:
+        """The memory of a run that is not resumable, with room for the findings made from it."""
+        return 2 * (self._summaries.itemsize + self.KINDS * MAX_EVENTS * BREAK.itemsize)
+
+    @classmethod
+    def is_compiled(cls) -> bool:
+        """Whether the kernel is ready in memory. If not, `advance` loads or compiles it first."""
+        return bool(cls.KERNEL.signatures)
+
+    def advance(self, observations: Observations, pixels: np.ndarray | None = None) -> None:
+        """Take in observations for the pixels with these indices, or for all. Pixels never advanced are masked."""
+        dates, count = len(observations.days), len(self._summaries)
+        chosen = np.arange(count) if pixels is None else pixels
+        if (
+            observations.bands != self._bands
+            or observations.values.shape != (dates, len(self._bands), count)
+            or observations.qa.shape != (dates, count)
+            or (len(chosen) and not 0 <= chosen.min() <= chosen.max() < count)
+        ):
+            raise StandwatchError(f"These observations do not fit: give {count} pixels of {', '.join(self._bands)}.")
+        type(self).KERNEL(
+            np.require(observations.days, np.int32, ("C", "W")),
+            np.require(observations.values, np.int16, ("C", "W")),
+            np.require(observations.qa, np.uint8, ("C", "W")),
+            np.require(chosen, np.int64, ("C", "W")),
+            self._screen,
+            make_batch(dates),
+            *self._arguments(),
+        )
+
+    def findings(self) -> Findings:
+        """The common findings, and for each break `confirmed_day` and `magnitude` (pixel, event, band).
+
+        Other kinds of break have the same arrays, under names that begin with their prefix.
+        """
+        findings = {name: self._summaries[name].copy() for name in self._summaries.dtype.names or ()}
+        counts = findings.pop("counts")
+        for kind, prefix in enumerate(BREAK_PREFIXES[: self.KINDS]):
+            breaks = self._breaks[:, kind, : counts[:, kind].max(initial=0)]
+            findings[prefix + "count"] = counts[:, kind].copy()
+            findings[prefix + "day"] = breaks["day"].copy()
+            findings[prefix + "confirmed_day"] = breaks["confirmed_day"].copy()
+            findings[prefix + "z"] = np.where(breaks["day"] > 0, self._z(breaks["score"]), 0).astype(np.float32)
+            findings[prefix + "magnitude"] = breaks["magnitude"][:, :, 0, : self._screen.bands].copy()
+        return findings
+
+
+class BreakDetector(Detector):
+    """One whose scores are the squared lengths of median change vectors."""
+
+    def __init__(self, settings: BreakSettings, bands: tuple[str, ...], pixels: int, max_events: int) -> None:
+        super().__init__(settings, bands, pixels, max_events)
+        self._freedom = len(settings.tested_bands(optical(bands)))
+        self._rules = break_rules(settings, optical(bands))
+
+    def _z(self, scores: np.ndarray) -> np.ndarray:
+        return as_z_score(scores, self._freedom)

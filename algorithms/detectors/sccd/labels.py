@@ -1,0 +1,24 @@
+"""Tell a disturbance from regrowth."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..breaks import DISTURBANCE, REGROWTH, record_break
+from ..changes import score
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, load, total
+
+
+@inlined
+def is_disturbance(change: Lanes, rules: Record) -> bool:
+    """Whether a median change vector has the disturbance evidence of eq. 15."""
+    return total(change * load(rules.evidence, 0)) > rules.min_evidence
+
+
+@kernel
+def label_break(state: Record, breaks: np.ndarray, day: int, magnitude: Lanes, scale: Lanes, rules: Record) -> None:
+    """Record it under its kind. `scale` turns the magnitude into the median change vector."""
+    change = magnitude * scale
+    kind = DISTURBANCE if is_disturbance(change, rules) else REGROWTH
+    record_break(state, breaks, kind, day, state.newest_day, score(change), magnitude)
