@@ -8,11 +8,9 @@ from datetime import date
 from typing import Callable, NamedTuple
 
 from ..errors import StandwatchError
-from .observations import MISSING, NORMALISED_INDICES, OPTICAL_BANDS, REFLECTANCE_SCALE
+from .observations import LARGEST_STORED, MISSING, NORMALISED_INDICES, OPTICAL_BANDS, REFLECTANCE_SCALE
 from .period import PeriodSettings
 from .settings import Kind, setting
-
-LARGEST_STORED = 32767
 
 
 class Survey(NamedTuple):

@@ -16,7 +16,8 @@ from ..errors import StandwatchError, some_of
 from ..imagery import reading
 from ..imagery.settings import TableSettings
 from ..imagery.stack import Stack
-from ..imagery.tables.series import Position, read_series
+from ..imagery.tables.points import Position
+from ..imagery.tables.series import read_series
 from ..imagery.tables.sites import Site, read_sites
 from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
 from ..products.gdalio import gdal_cache

@@ -10,11 +10,13 @@ from typing import Callable
 import numpy as np
 
 from ..detectors.observations import OPTICAL_BANDS, THERMAL_BAND, optical
+from ..errors import StandwatchError
 from . import judging
-from .formats import sentinel2
+from .formats import cfmask
 from .formats.encoding import NO_QA, Scaling
 from .glances import Glances
 from .inspection import Inspector
+from .offsets import with_offsets
 from .scene import QA, Scene
 from .settings import AUTO, ReadingSettings
 
@@ -38,8 +40,8 @@ def calibrate(
         for part in _of_one_scale(numbers, scenes, glances, check):
             for number, scene in zip(part, _judged([scenes[number] for number in part], glances, settings, check)):
                 settled[number] = scene
-    return _with_offsets(
-        [replace(one, qa_coding=settings.variant_of(one.qa_coding)) for one in settled], glances, settings, check
+    return with_offsets(
+        [replace(one, qa_coding=settings.variant_of(one.qa_coding)) for one in settled], settings, check
     )
 
 
@@ -72,31 +74,36 @@ def _judged(scenes: list[Scene], glances: Glances, settings: ReadingSettings, ch
     first = scenes[0]
     subject, bands = next(iter(first.bands.values())).path.name, optical(tuple(first.bands))
     samples = {band: sample(band) for band in bands}
-    tagged = glances.tagged_scaling(first.bands[bands[0]]) != Scaling() and not judging.is_unscaled(samples[bands[0]])
     given = settings.scaling if first.provenance.homemade else None
-    if tagged and not given:
-        tags = {band: glances.tagged_scaling(first.bands[band]) for band in bands}
-        samples = {
-            band: judging.measured(values) * tags[band].scale + tags[band].offset for band, values in samples.items()
-        }
-    scaling = given or judging.judge_scaling(samples, subject)
+    tags = {band: glances.tagged_scaling(first.bands[band]) for band in bands}
+    # A tag on values from 0 to 1 was left behind by whoever applied it.
+    tagged = [
+        band for band in bands if not given and tags[band] != Scaling() and not judging.is_unscaled(samples[band])
+    ]
+    samples.update({band: judging.measured(samples[band]) * tags[band].scale + tags[band].offset for band in tagged})
+    scalings = dict.fromkeys(bands, given) if given else judging.judge_scalings(samples, subject)
     thermal = judging.judge_temperature(sample(THERMAL_BAND), _thermal_unit(first))
     unnamed = [scene for scene in scenes if scene.qa and not scene.qa_coding]
     coding = judging.judge_coding(sample(QA, unnamed), unnamed[0].files()[0].name) if unnamed else NO_QA
+    if first.provenance.guessed and THERMAL_BAND in first.bands and coding not in (cfmask.CODING, NO_QA):
+        raise StandwatchError(
+            f"The eight bands of {subject} are no CFmask stack. Name them in 'Band order' (--band-order)."
+        )
 
     def judged(scene: Scene) -> Scene:
         layers = {}
         for band in bands:
-            tag = glances.tagged_scaling(scene.bands[band]) if tagged and not given else Scaling()
+            tag, scaling = glances.tagged_scaling(scene.bands[band]) if band in tagged else Scaling(), scalings[band]
             scale, offset = tag.scale * scaling.scale, tag.offset * scaling.scale + scaling.offset
             layers[band] = replace(scene.bands[band], scale=scale, offset=offset)
+        for note in dict.fromkeys(Scaling(layer.scale, layer.offset).describe() for layer in layers.values()):
+            scene = scene.noting(note)
         if thermal and THERMAL_BAND in scene.bands:
             layers[THERMAL_BAND] = replace(scene.bands[THERMAL_BAND], scale=thermal.scale, offset=thermal.offset)
-        scene = scene.noting(Scaling(scale, offset).describe())
         if scene.qa and not scene.qa_coding:
             scene = replace(scene, qa_coding=coding).noting(f"QA read as {coding}")
         # Whoever rescaled Sentinel-2 may have taken its offset out, or not.
-        offset_known = bool(given and settings.s2_offset == AUTO) or not (
+        offset_known = (settings.offset is not None and settings.s2_offset == AUTO) or not (
             scene.sensor.startswith("S2") and bands[0] in OPTICAL_BANDS
         )
         return replace(scene, bands=layers, provenance=replace(scene.provenance, offset_known=offset_known))
@@ -107,34 +114,3 @@ def _judged(scenes: list[Scene], glances: Glances, settings: ReadingSettings, ch
 def _thermal_unit(scene: Scene) -> tuple[float, float] | None:
     layer = scene.bands.get(THERMAL_BAND)
     return scene.provenance.thermal_unit if scene.provenance.homemade or not layer else (layer.scale, layer.offset)
-
-
-def _with_offsets(
-    scenes: list[Scene], glances: Glances, settings: ReadingSettings, check: Callable[[], None]
-) -> list[Scene]:
-    def is_open(scene: Scene) -> bool:
-        return not scene.provenance.offset_known or (
-            settings.s2_offset != AUTO and scene.provenance.product == sentinel2.NAME
-        )
-
-    def without_offset(scene: Scene) -> Scene:
-        is_product = scene.provenance.product == sentinel2.NAME
-        return sentinel2.with_offsets(scene, dict.fromkeys(scene.bands, 0)) if is_product else scene
-
-    def verdict(scene: Scene) -> bool | None:
-        if settings.stated_offset is not None:
-            return settings.stated_offset
-        check()
-        layers = {band: scene.bands[band] for band in ("blue", "red", "nir") if band in scene.bands} or scene.bands
-        thinned = all(map(glances.can_thin, layers.values()))
-        return sentinel2.holds_offset(
-            {band: glances.of(of, thinned) * of.scale + of.offset for band, of in layers.items()}
-        )
-
-    doubtful = {number: without_offset(scene) for number, scene in enumerate(scenes) if is_open(scene)}
-    held = sentinel2.settle_offsets([one.day for one in doubtful.values()], list(map(verdict, doubtful.values())))
-    for (number, scene), holds in zip(doubtful.items(), held):
-        offsets = {band: layer.offset + sentinel2.OFFSET * holds for band, layer in scene.bands.items()}
-        note = "Sentinel-2 offset of 1000 taken out" if holds else "no Sentinel-2 offset"
-        scenes[number] = sentinel2.with_offsets(scene, offsets).noting(note)
-    return scenes

@@ -23,13 +23,14 @@ _SPELLINGS = [
     for pattern in (
         rf"L[TECO][4-9]\d{{6}}{_YEAR}(?P<ordinal>\d{{3}})",  # a Landsat scene id
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\d{{4}}|\d{{6}})?",
-        rf"{_YEAR}(?P<gap>{_GAP})(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
+        rf"(?<!\d\d[-.]\d\d[-.]){_YEAR}(?P<gap>{_GAP})(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
         rf"{_YEAR}{_GAP}?{_NAME}{_GAP}?{_DAY}",
         rf"{_DAY}{_GAP}{{0,2}}{_NAME}{_GAP}{{0,2}}{_YEAR}",
         rf"{_NAME}{_GAP}{{0,2}}{_DAY}{_GAP}{{0,2}}{_YEAR}",
         rf"(?P<one>\d\d?)(?P<gap>{_GAP})(?P<other>\d\d?)(?P=gap){_YEAR}",
         rf"{_YEAR}{_GAP}?(?:doy|d)?{_GAP}?(?P<ordinal>\d{{3}})",
         rf"(?P<one>\d\d)(?P<other>\d\d){_YEAR}",
+        rf"{_YEAR}[-_](?P<month>\d\d)(?![-_]\d)(?P<day>)",  # a monthly composite, dated to its first day
     )
 ]
 
@@ -62,7 +63,9 @@ def _readings(parts: dict[str, str]) -> dict[str, date]:
             elif "name" in parts:
                 found[order] = date(year, MONTHS.index(parts["name"].lower()) + 1, int(parts["day"]))
             else:
-                found[order] = date(year, int(parts.get("month") or parts[month]), int(parts.get("day") or parts[day]))
+                found[order] = date(
+                    year, int(parts.get("month") or parts[month]), int(parts.get("day", parts.get(day)) or 1)
+                )
         except ValueError:
             continue
     return found if year in YEARS else {}

@@ -62,6 +62,11 @@ def choose_grid(
             f"The extent lies outside the scenes, which lie within {covered} in "
             f"{spatial_reference(model.crs).GetName()}. Check the extent and its CRS, or leave it empty."
         )
+    if pixel_size and max(union.width, union.height) <= 2 and pixel_size > 100 * pixel_size_in(usual, model.crs):
+        raise StandwatchError(
+            f"A pixel size of {pixel_size:g} is as large as the scenes: the unit of their CRS "
+            "may be degrees. Choose a CRS in metres too."
+        )
     if chosen.pixels > MOST_PIXELS:
         raise StandwatchError(
             f"The stack would have {chosen.width:,} × {chosen.height:,} pixels, over the limit of {MOST_PIXELS:,}. "

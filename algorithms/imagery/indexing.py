@@ -181,12 +181,15 @@ class _Indexer:
     def _stop_at_damage(self, members: Sequence[Member]) -> None:
         """A damaged copy of a scene that is also there whole does no harm."""
         whole = {member.scene.name.upper() for member in members}
+        self._skipped = [
+            one for one in self._skipped if not (one.name.upper() in whole and " lacks its " in one.reason)
+        ]
         damaged = dict.fromkeys(
             item.reason for item in self._skipped if item.damaged and item.name.upper() not in whole
         )
         if damaged and not self._request.skip_damaged:
             raise StandwatchError(
-                f"{_some(list(damaged))}. Download or restore what is named, remove it, or leave it out with the "
+                f"{_some(list(damaged))}. Mend or download again what is named, remove it, or leave it out with the "
                 "option 'Skip damaged scenes' (--skip-damaged)."
             )
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +19,8 @@ from .files import TRUNCATED, open_file, stored_bytes
 from .scene import DamagedScene, Scene
 from .stack import Member
 
-NO_CRS = "has no coordinate system or position"
+NO_CRS = "has no coordinate system or position (Raster > Projections > Assign Projection gives it one)"
+_CRS_ITEMS = ("NC_GLOBAL#crs", "NC_GLOBAL#crs_wkt", "spatial_ref#crs_wkt", "spatial_ref#spatial_ref")
 _END_OF_JPEG = b"\xff\xd9"
 
 
@@ -79,10 +82,24 @@ def _grid(dataset: Any, path: Path, sibling: Grid | None) -> Grid:
     grid = Grid(sibling.crs if sibling else "", tuple(transform), dataset.RasterXSize, dataset.RasterYSize)
     if sibling and grid.bounds == sibling.bounds:
         return grid
-    crs = dataset.GetProjection()
+    crs = dataset.GetProjection() or _crs_of_cube(dataset.GetMetadata())
     if not crs or (crs.startswith(("LOCAL_CS", "ENGCRS")) and spatial_reference(crs).IsLocal()):
         raise DamagedScene(path, NO_CRS)
     return replace(grid, crs=crs)
+
+
+def _crs_of_cube(about: dict[str, str]) -> str:
+    """Without CF's grid mapping: from an attribute, or WGS 84 for axes in degrees, as CF has it."""
+    in_degrees = any(
+        key.endswith("#units") and unit.startswith("degree") and "east" in unit for key, unit in about.items()
+    )
+    for stated in (*filter(None, map(about.get, _CRS_ITEMS)), *(["EPSG:4326"] if in_degrees else [])):
+        if re.match(
+            r"EPSG:\d+$|\+proj=|\+init=epsg:\d+$|[A-Z]+\[", stated, re.IGNORECASE
+        ):  # never a file or an address
+            with suppress(RuntimeError):
+                return spatial_reference(stated).ExportToWkt()
+    return ""
 
 
 def _is_whole(dataset: Any, path: Path) -> bool:

@@ -6,10 +6,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..detectors.observations import MISSING, OPTICAL_BANDS, REFLECTANCE_SCALE, TEMPERATURE_SCALE, Qa
+from ..detectors.observations import (
+    MISSING,
+    NORMALISED_INDICES,
+    OPTICAL_BANDS,
+    REFLECTANCE_SCALE,
+    TEMPERATURE_SCALE,
+    Qa,
+)
 from ..errors import StandwatchError
 from .formats import cfmask, hls, landsat_c1, landsat_c2, sentinel2
-from .formats.encoding import Scaling
+from .formats.encoding import Scaling, whole_flags
 
 USUAL_FILLS = (0, MISSING, -10_000, -32_768, 32_767, 65_535)
 UNSCALED = Scaling(REFLECTANCE_SCALE)
@@ -17,6 +24,7 @@ UNSCALED_LIMIT = 2  # reflectance or an index that is mostly under this is on th
 BYTE_LIMIT = 255
 BRIGHT_FLOOR = 1000  # × 10,000: vegetation passes this in NIR and in an index
 COLLECTION_2_FLOOR = 6500  # its numbers lie above this, which is a reflectance of −0.02
+FEW_FLAGS = 20  # may well be all cloud
 LOW, HIGH = 5, 95  # percentiles
 KELVIN = Scaling(TEMPERATURE_SCALE, -273.15 * TEMPERATURE_SCALE)
 
@@ -33,8 +41,14 @@ def is_unscaled(values: np.ndarray) -> bool:
     return 2 * np.count_nonzero(known < UNSCALED_LIMIT) > len(known)
 
 
-def judge_scaling(samples: Mapping[str, np.ndarray], subject: str) -> Scaling:
-    """From stored values of the modelled bands. Sentinel-2's offset is a question of its own."""
+def judge_scalings(samples: Mapping[str, np.ndarray], subject: str) -> dict[str, Scaling]:
+    """From stored values of the modelled bands: reflectance as a whole, and each index alone."""
+    if set(samples) <= set(OPTICAL_BANDS):
+        return dict.fromkeys(samples, _judge_scaling(samples, subject))
+    return {band: _judge_scaling({band: sample}, f"{band} in {subject}") for band, sample in samples.items()}
+
+
+def _judge_scaling(samples: Mapping[str, np.ndarray], subject: str) -> Scaling:
     values = measured(np.concatenate([np.ravel(sample) for sample in samples.values()]))
     if not len(values):
         return Scaling()
@@ -47,7 +61,13 @@ def judge_scaling(samples: Mapping[str, np.ndarray], subject: str) -> Scaling:
     floor = (
         BRIGHT_FLOOR if not reflectance or ("nir" in samples and np.abs(values).max() <= BRIGHT_FLOOR) else BYTE_LIMIT
     )
-    if high <= floor or (not reflectance and high > 3 * REFLECTANCE_SCALE):
+    brightest = measured(samples.get("nir", values))
+    too_bright = (
+        len(brightest)
+        and np.median(np.abs(brightest))
+        > (1.2 if reflectance or set(samples) <= set(NORMALISED_INDICES) else 3) * REFLECTANCE_SCALE
+    )
+    if high <= floor or too_bright:
         raise StandwatchError(
             f"The values of {subject} lie mostly between {low:.4g} and {high:.4g}, which is neither the scale of 0 "
             "to 1 nor that of 0 to 10,000. Set 'Scale' (--scale), and 'Offset' if there is one."
@@ -75,10 +95,10 @@ def judge_temperature(sample: np.ndarray, usual: tuple[float, float] | None) -> 
 
 def judge_coding(sample: np.ndarray, subject: str) -> str:
     """The coding of a QA layer whose name does not tell."""
-    values = np.asarray(sample, float).ravel()
+    values = whole_flags(np.asarray(sample, float).ravel())
     values = values[(values >= 0) & (values < 2**16 - 1) & (values != Qa.FILL.value)]
     found = np.unique(values)
-    if (found == np.rint(found)).all() and (coding := _coding_of(found.astype(int))):
+    if (found == np.rint(found)).all() and (coding := _coding_of(found.astype(int), len(values))):
         return coding
     shown = ", ".join(f"{value:g}" for value in found[:8]) + (" …" if len(found) > 8 else "")
     raise StandwatchError(
@@ -86,12 +106,12 @@ def judge_coding(sample: np.ndarray, subject: str) -> str:
     )
 
 
-def _coding_of(found: np.ndarray) -> str | None:
+def _coding_of(found: np.ndarray, count: int) -> str | None:
     values = set(found.tolist())
     if values <= {0, 1} and 1 in values:  # 1 may be cloud, clear or water
         return None
     if values <= set(range(Qa.CLOUD + 1)):
-        return cfmask.CODING
+        return cfmask.CODING if 0 in values or count < FEW_FLAGS else None  # clear is 4 in SCL, and 1 in some Fmasks
     if values <= set(range(12)):
         return sentinel2.CODING if values & {5, 7, 9, 11} or 0 not in values else None
     if values <= {0, 1024, 2048, 3072}:

@@ -20,7 +20,8 @@ _NAMES = {
     "nir": ("nir08", "nir_narrow", "nir", "near_infrared"),
     "swir1": ("swir1", "swir16", "swir"),
     "swir2": ("swir2", "swir22"),
-    "ndmi": ("ndmi", "ndii", "lswi"),
+    "ndvi": ("ndvi", "ndv"),
+    "ndmi": ("ndmi", "ndm", "ndii", "lswi"),
     "tcg": ("tcg", "greenness"),
     "tcw": ("tcw", "wetness"),
     "tcb": ("tcb", "brightness"),
@@ -37,9 +38,12 @@ _QA_NAMES = {
     "qa60": sentinel2.QA60,
     **dict.fromkeys(("clm", "cloud_mask", "cloud", "clouds"), masks.CLOUD_MASK),
     **dict.fromkeys(("clear_mask", "clear"), masks.CLEAR_MASK),
-    "mask": "",
+    **dict.fromkeys(("mask", "masks"), ""),
 }
 _NUMBERED = re.compile(r"(?:SR|ST|BT)?B\d[\dA]?")
+_INDEX_LABELS = {layer_key(name) for band in INDICES if band != ANY_INDEX for name in _NAMES[band]}
+_PLACE_NAME = re.compile(r"(?<![A-Za-z])(Blue|Green|Red|Clear|Cloud)[-_ ](?!Mask|Band|Edge)[A-Z][a-z]{2,}")
+_ENDING = re.compile(r"\.(g?tiff?|nc4?|jp2|img|vrt|grd|dat|bsq|bil|bip)$", re.IGNORECASE)
 _OTHER_LAYERS = (
     "qa_radsat",
     "st_qa",
@@ -64,6 +68,10 @@ class Naming:
     qa_coding: str  # empty where only the values can tell
     encoding: Encoding | None  # of the product whose names these are
 
+    @property
+    def is_sentinel(self) -> bool:
+        return self.qa_coding in sentinel2.CODINGS or bool(self.encoding and self.encoding.product == sentinel2.NAME)
+
 
 def is_label(text: str) -> bool:
     key = layer_key(text)
@@ -75,11 +83,23 @@ def is_qa_label(text: str) -> bool:
 
 
 def label_in(text: str) -> str:
-    """The last name of a band or QA layer among the words of a text, such as a file name. Empty if there is none."""
-    words = re.findall(r"[A-Za-z]+\d{0,2}[Aa]?(?!\d)|[A-Za-z]+|\d+", text)
-    found = ["_".join(words[max(end - count, 0) : end]) for end in range(len(words), 0, -1) for count in (3, 2, 1)]
-    labels = [label for label in found if is_label(label)]
-    return next((label for label in labels if label.lower() != ANY_INDEX), labels[0] if labels else "")
+    """The name of a band or QA layer among the words of a text, such as a file name. Empty if there is none.
+
+    A QA name at the very end counts most, then an index, then the last of any kind.
+    """
+    words = re.findall(r"[A-Za-z]+\d{0,2}[Aa]?(?!\d)|[A-Za-z]+|\d+", _PLACE_NAME.sub("", _ENDING.sub("", text)))
+    found = [
+        (end, "_".join(words[max(end - count, 0) : end])) for end in range(len(words), 0, -1) for count in (3, 2, 1)
+    ]
+    labels = [(end, label) for end, label in found if is_label(label)]
+
+    def rank(end: int, label: str) -> tuple[bool, bool, bool]:
+        last = is_qa_label(label) and all(map(str.isdigit, words[end:])) and (end == len(words) or not indexed)
+        return last, layer_key(label) in _INDEX_LABELS, label.lower() != ANY_INDEX
+
+    indexed = any(layer_key(label) in _INDEX_LABELS for _, label in labels)
+    longest = dict(reversed(labels))  # of those that end at one word
+    return max(sorted(longest.items(), reverse=True), key=lambda pair: rank(*pair), default=(0, ""))[1]
 
 
 def name_layers(labels: Sequence[str], sensor: str = "") -> Naming:

@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..detectors.observations import MISSING, OPTICAL_BANDS, Observations, Qa, as_stored, optical
+from ..detectors.observations import LARGEST_STORED, MISSING, OPTICAL_BANDS, Observations, Qa, as_stored, optical
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
 from . import mosaic
@@ -177,6 +177,7 @@ def common_values(
 ) -> np.ndarray:
     unscaled = (scale, offset) == (1, 0)
     values = np.maximum(as_stored(stored if unscaled else stored * float(scale) + offset), MISSING)
+    values[values == LARGEST_STORED] = MISSING  # a fill of 32767 or 65535, or saturation
     if floor != MISSING:
         values[(values > MISSING) & (values < floor)] = floor
     if fill is None or (unscaled and fill == MISSING):

@@ -41,6 +41,7 @@ class Provenance:
     offset_known: bool = True  # False for Sentinel-2 of an unknown baseline
     file_bands: int | None = None  # how many bands the product puts in the file of the first band
     homemade: bool = False  # then scale and, if empty, QA coding are still to be judged
+    guessed: bool = False  # which band is which
     thermal_unit: tuple[float, float] | None = None  # scale and offset in the product whose layer names it has
     notes: tuple[str, ...] = ()  # what was assumed or judged, for the report
 

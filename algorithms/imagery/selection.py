@@ -33,7 +33,7 @@ def whole_scenes(scenes: Sequence[Scene]) -> Iterator[Scene | Skipped]:
 def with_same_bands(members: Sequence[Member]) -> Iterator[Member | Skipped]:
     """The stack has the bands of most scenes, and of products before home-made files."""
     products = [member for member in members if not member.scene.provenance.homemade]
-    deciding = [member.scene for member in products or members]
+    deciding = sorted((member.scene for member in products or members), key=lambda scene: scene.provenance.guessed)
     usual = Counter(optical(tuple(scene.bands)) for scene in deciding).most_common(1)[0][0]
     most_have_qa = 2 * sum(scene.qa is not None for scene in deciding) > len(deciding)
     sensors_with_qa = {scene.sensor for scene in deciding if scene.qa}
@@ -75,6 +75,8 @@ def newest_copies(members: Sequence[Member]) -> Iterator[Member | Skipped]:
 
 def _replaces(one: Member, other: Member) -> bool:
     """Cuts of one scene that show different ground are pieces, not copies."""
+    if one.scene.provenance.homemade:  # names do not tell; a mosaic counts the day once in any case
+        return False
     versions = one.scene.provenance.version, other.scene.provenance.version
     newer = all(versions) and versions[0] > versions[1]
     return (newer and one.grid.shares_ground(other.grid)) or (one.scene.name, one.grid) == (

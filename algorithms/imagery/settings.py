@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import date
 
 from ..detectors.observations import INDICES, REFLECTANCE_SCALE
 from ..detectors.period import DateRangeSettings
@@ -49,8 +50,8 @@ class ReadingSettings(Settings):
     s2_offset: str = setting(
         Kind.CHOICE, AUTO, "Sentinel-2 offset",
         "Whether the values hold the +1000 of processing baseline 04.00. With auto the baseline decides, or the "
-        "pixels where it is unknown; with pixels they always do.",
-        choices=(AUTO, "pixels", "present", "absent"))
+        "pixels where it is unknown; with pixels they always do. since-2022: present from 2022-01-25.",
+        choices=(AUTO, "pixels", "present", "absent", "since-2022"))
     scl_keep: str = setting(
         Kind.CHOICE, "unclassified", "Sentinel-2 doubtful classes kept",
         "Which of the SCL classes dark (2) and unclassified (7) count as clear. Fresh burns can fall in either.",
@@ -76,10 +77,10 @@ class ReadingSettings(Settings):
             return None
         return Scaling(self.scale * REFLECTANCE_SCALE, (self.offset or 0) * REFLECTANCE_SCALE)
 
-    @property
-    def stated_offset(self) -> bool | None:
+    def stated_offset(self, day: date) -> bool | None:
         """Whether Sentinel-2's offset is in the values, if the user says."""
-        return {"present": True, "absent": False}.get(self.s2_offset)
+        stated = {"present": True, "absent": False, "since-2022": day >= sentinel2.FIRST_DAY_WITH_OFFSET}
+        return stated.get(self.s2_offset)
 
     def variant_of(self, coding: str) -> str:
         """The QA coding that the settings put in place of a product's own."""

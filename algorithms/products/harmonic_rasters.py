@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..detectors.findings import Findings, Outcome
-from ..detectors.observations import MISSING
+from ..detectors.observations import LARGEST_STORED, MISSING
 from . import legends, styles
 from .events import BREAK_RASTERS, Contents, EventRaster, dates_raster, magnitude_raster, with_gaps
 
@@ -61,7 +61,7 @@ PREDICTED = EventRaster(
     "Predicted images",
     "A cloud-free image for each of the dates to predict, as reflectance × 10,000.",
     np.int16,
-    lambda findings: np.clip(np.nan_to_num(findings["predicted"], nan=MISSING), MISSING, 32767).reshape(
+    lambda findings: np.clip(np.nan_to_num(findings["predicted"], nan=MISSING), MISSING, LARGEST_STORED).reshape(
         len(findings["outcome"]), -1
     ),
     lambda contents: [f"{band}: {day}" for day in contents.settings["predict_dates"] for band in contents.bands],

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..scene import Scene, Skipped
 from ..sensors import sensor_in
 from . import hls, landsat_c2
-from .encoding import RASTER, day_in, gather
+from .encoding import RASTER, day_in, file_name, gather
 
 NAME = "AppEEARS"
 EXAMPLE = "HLSS30.020_B8A_doy2022166_aid0001_19N.tif"
@@ -26,11 +26,11 @@ _COLUMN = re.compile(rf"{_PRODUCT}_(?P<layer>\w+)", re.IGNORECASE)
 
 
 def claims(path: Path) -> bool:
-    return bool(_FILE.fullmatch(path.name.upper()))
+    return bool(_FILE.fullmatch(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
-    matches = [(match, path) for path in files if (match := _FILE.fullmatch(path.name.upper()))]
+    matches = [(match, path) for path in files if (match := _FILE.fullmatch(file_name(path)))]
     return gather(
         ((match.expand(r"\g<product>_\g<time>_\g<area>\g<region>"), match["layer"], path) for match, path in matches),
         _scene,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...detectors.observations import BANDS, MISSING, Qa
 from ..scene import Layer, Provenance, Scene, Skipped
-from .encoding import coding, dated, day_in
+from .encoding import coding, dated, day_in, file_name
 
 NAME = "CFmask stack"
 EXAMPLE = "LT50350321999213XXX02_stack.tif"
@@ -24,12 +24,12 @@ _FILE = re.compile(
 
 
 def claims(path: Path) -> bool:
-    return bool(_FILE.fullmatch(path.name.upper()))
+    return bool(_FILE.fullmatch(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
     for path in files:
-        if match := _FILE.fullmatch(path.name.upper()):
+        if match := _FILE.fullmatch(file_name(path)):
             yield dated(match["name"], _scene, match, path)
 
 

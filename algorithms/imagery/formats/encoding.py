@@ -73,6 +73,18 @@ class Encoding:
         return Scene(name, day, sensor, bands, layer, coding, place, provenance)
 
 
+def whole_flags(stored: np.ndarray) -> np.ndarray:
+    """Scripts that divide a whole image by 10,000 divide its QA too."""
+    divided = (stored < 2**16 / REFLECTANCE_SCALE) & (stored != np.rint(stored))
+    return np.where(divided, np.rint(stored * REFLECTANCE_SCALE), stored)
+
+
+def file_name(path: Path) -> str:
+    """In capitals, and without the (1) that a browser gives a second download."""
+    name = path.name.upper()
+    return re.sub(r" ?\(\d+\)(?=\.\w+$)", "", name) if "(" in name else name
+
+
 def coding(rules: Callable[[np.ndarray], list[tuple[np.ndarray, Qa]]], otherwise: Qa = Qa.CLEAR) -> Coding:
     """A QA coding from rules on 16-bit values, of which the first to match wins. It takes any type of number."""
 
@@ -84,6 +96,8 @@ def coding(rules: Callable[[np.ndarray], list[tuple[np.ndarray, Qa]]], otherwise
         return found
 
     def classify(stored: np.ndarray) -> np.ndarray:
+        if stored.dtype.kind == "f":
+            stored = whole_flags(stored)
         if stored.dtype.kind == "f" or stored.dtype.itemsize > 2:
             stored = np.where((stored >= -(2**15)) & (stored < 2**16), stored, MISSING).astype(np.int32)
         return table().take(stored)

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...detectors.observations import MISSING, OPTICAL_BANDS, Qa
 from ..scene import QA, Layer, Provenance, Scene, Skipped
 from ..sensors import sensor_in
-from .encoding import NO_QA, TOP_OF_ATMOSPHERE, coding, dated, day_in
+from .encoding import NO_QA, TOP_OF_ATMOSPHERE, coding, dated, day_in, file_name
 
 NAME = "FORCE"
 EXAMPLE = "20160823_LEVEL2_SEN2A_BOA.tif"
@@ -34,13 +34,13 @@ _FILE = re.compile(rf"(?P<name>{_NAME.pattern})_(?P<layer>BOA|TOA|QAI)\.(?:TIFF?
 
 
 def claims(path: Path) -> bool:
-    return bool(_NAME.match(path.name.upper()))
+    return bool(_NAME.match(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
     scenes: dict[tuple[Path, str], dict[str, Path]] = defaultdict(dict)
     for path in files:
-        if match := _FILE.fullmatch(path.name.upper()):
+        if match := _FILE.fullmatch(file_name(path)):
             scenes[path.parent, match["name"]][match["layer"]] = path
     for (tile, name), layers in scenes.items():
         yield dated(f"{tile.name}/{name}", _scene, tile.name, layers)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...detectors.observations import BANDS, Qa
 from ..scene import Scene, Skipped
-from .encoding import RASTER, Encoding, coding, day_in, gather
+from .encoding import RASTER, Encoding, coding, day_in, file_name, gather
 
 NAME = "HLS"
 EXAMPLE = "HLS.S30.T19LDD.2022166T144741.v2.0.B8A.tif"
@@ -42,11 +42,11 @@ _FILE = re.compile(rf"(?P<name>{_NAME.pattern})[._](?P<layer>[A-Z0-9]+)(?:[-_.][
 
 
 def claims(path: Path) -> bool:
-    return bool(_NAME.match(path.name.upper()))
+    return bool(_NAME.match(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
-    matches = ((_FILE.fullmatch(path.name.upper()), path) for path in files)
+    matches = ((_FILE.fullmatch(file_name(path)), path) for path in files)
     return gather(((match["name"], match["layer"], path) for match, path in matches if match), _scene)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...detectors.observations import TEMPERATURE_SCALE, Qa
 from ..scene import Scene, Skipped
-from .encoding import LEVEL_1, RASTER, Encoding, Scaling, coding, day_in, gather
+from .encoding import LEVEL_1, RASTER, Encoding, Scaling, coding, day_in, file_name, gather
 from .landsat_c2 import BAND_LAYERS, instrument_of
 
 NAME = "Landsat Collection 1"
@@ -50,11 +50,11 @@ _FILE = re.compile(rf"(?P<name>{_NAME.pattern})_(?P<layer>\w+){RASTER}")
 
 
 def claims(path: Path) -> bool:
-    return bool(_NAME.match(path.name.upper()))
+    return bool(_NAME.match(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
-    matches = ((_FILE.fullmatch(path.name.upper()), path) for path in files)
+    matches = ((_FILE.fullmatch(file_name(path)), path) for path in files)
     return gather(((match["name"], match["layer"], path) for match, path in matches if match), _scene)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from ...detectors.observations import BANDS, TEMPERATURE_SCALE, Qa
 from ..scene import Scene, Skipped
 from ..sensors import OLI_SENSORS, TM_SENSORS
-from .encoding import LEVEL_1, RASTER, Encoding, Scaling, coding, day_in, gather
+from .encoding import LEVEL_1, RASTER, Encoding, Scaling, coding, day_in, file_name, gather
 
 NAME = "Landsat Collection 2"
 EXAMPLE = "LC08_L2SP_045030_20210503_20210508_02_T1_SR_B4.TIF"
@@ -47,11 +47,11 @@ _LAYER = re.compile(rf"_(S[RT]_B\d+|{QA_LAYER}|\w+?)(?:[-_.][A-Z][-\w]*)??{RASTE
 
 
 def claims(path: Path) -> bool:
-    return bool(_NAME.match(path.name.upper()))
+    return bool(_NAME.match(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
-    names = ((name, path) for path in files if (name := _NAME.match(path.name.upper())))
+    names = ((name, path) for path in files if (name := _NAME.match(file_name(path))))
     layers = ((name[0], _LAYER.fullmatch(name.string, name.end()), path) for name, path in names)
     return gather(((name, layer[1], path) for name, layer, path in layers if layer), _scene)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...detectors.observations import OPTICAL_BANDS, Qa
+from ...errors import StandwatchError
 from ..containers import read_bytes
 from ..scene import Scene, Skipped
-from .encoding import LEVEL_1, RASTER, Coding, Encoding, coding, day_in, gather
+from .encoding import LEVEL_1, RASTER, Coding, Encoding, coding, day_in, file_name, gather
 
 NAME = "Sentinel-2 Level-2A"
 EXAMPLE = "T01KAB_20230821T221941_B8A_20m.jp2"
@@ -77,7 +78,7 @@ def _product_of(path: Path) -> _Product | None:
             for pattern in _PRODUCTS:
                 if match := pattern.match(named.name.upper()):
                     return _Product(match[0], match.groupdict(), None if named is path else named)
-    if match := _LONE_FILE.match(path.name.upper()):
+    if match := _LONE_FILE.match(file_name(path)):
         level = "L1C" if re.fullmatch(r"_B\d[\dA]\.JP2", match.string[match.end() :]) else "L2A"
         return _Product(match[0], {**match.groupdict(), "sensor": "S2", "level": level}, None)
     return None
@@ -89,11 +90,11 @@ def claims(path: Path) -> bool:
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
     products, layers = {}, []
-    metadata = {path.parent: path for path in files if path.name.upper() == METADATA}
+    metadata = {path.parent: path for path in files if file_name(path) == METADATA}
     for path in files:
         if product := _product_of(path):
             products[product.name] = product
-            match = _LAYER.search(path.name.upper())
+            match = _LAYER.search(file_name(path))
             if match and path.parent.name.upper() != "QI_DATA":
                 label = _ASSETS.get(match["layer"], match["layer"])
                 layers.append((_PREFERRED[match["metres"]], product.name, label, path))
@@ -140,40 +141,50 @@ def stated_offsets(metadata: Path) -> dict[str, float] | None:
     return {band: float(stated.get(str(number), 0)) for band, number in _BAND_IDS.items()}
 
 
-VEGETATION_CONTRAST = 1000  # of NIR over red, which the offset does not change
-DARK_PERCENTILE, FAR_BELOW = 10, 900
+TELLING_BANDS = ("blue", "red", "nir")
+VEGETATION_CONTRAST = 1500  # of NIR over red, which the offset does not change
+FAR_BELOW, FAR_BELOW_SHARE = 850, 0.02  # with the offset, hardly a clear pixel is darker
+DARK_PERCENTILE, GREENEST_WITH_OFFSET = 10, 1900
 
 
 def holds_offset(values: Mapping[str, np.ndarray]) -> bool | None:
-    """Whether the stored values of some pixels still hold the +1000. None where all are too bright to tell.
+    """Whether the stored values of some clear pixels still hold the +1000. None where they are too bright to tell.
 
     Green vegetation reflects under 0.1 in blue or red, so its values pass 1000 only with the offset.
     """
-    dark_bands = [values[band] for band in ("blue", "red") if band in values] or list(values.values())
-    darkest = np.min(dark_bands, axis=0)
+    visible = [values[band] for band in ("blue", "red") if band in values]
+    darkest = np.min(visible or list(values.values()), axis=0)
     valid = darkest > 0
-    if "nir" in values:
-        green = valid & (values["nir"] - values.get("red", darkest).astype(float) > VEGETATION_CONTRAST)
-        if green.any() and ("red" in values or "blue" in values):
-            return bool(np.percentile(darkest[green], DARK_PERCENTILE) >= -OFFSET)
-    return False if valid.any() and np.percentile(darkest[valid], DARK_PERCENTILE) < FAR_BELOW else None
+    if np.count_nonzero(valid & (darkest < FAR_BELOW)) > FAR_BELOW_SHARE * np.count_nonzero(valid):
+        return False
+    if visible and "nir" in values:
+        green = darkest[valid & (values["nir"] - visible[-1].astype(float) > VEGETATION_CONTRAST)]
+        if len(green) and (level := np.percentile(green, DARK_PERCENTILE)) < GREENEST_WITH_OFFSET:
+            return bool(level >= -OFFSET)
+    return None
 
 
-def settle_offsets(days: Sequence[date], verdicts: Sequence[bool | None]) -> list[bool]:
-    """A date without a verdict follows the nearest that has one, on its own side of the change; else the calendar."""
+def settle_offsets(samples: Iterable[tuple[date, Mapping[str, np.ndarray]]]) -> list[bool]:
+    """For each date's clear values. One that does not tell follows the nearest that does, on its side of the change."""
+    judged = [(day, holds_offset(values), len(next(iter(values.values())))) for day, values in samples]
     known: dict[bool, list[tuple[date, bool]]] = {False: [], True: []}
-    for day, verdict in zip(days, verdicts):
+    for day, verdict, _ in judged:
         if verdict is not None:
             known[day >= FIRST_DAY_WITH_OFFSET].append((day, verdict))
+    if not known[True] and any(clear and day >= FIRST_DAY_WITH_OFFSET for day, _, clear in judged):
+        raise StandwatchError(
+            f"The Sentinel-2 values from {FIRST_DAY_WITH_OFFSET} on are too bright to tell whether they hold the +1000 "
+            "of baseline 04.00. Set 'Sentinel-2 offset' (--s2-offset) to present, absent or since-2022."
+        )
 
     def borrowed(day: date) -> bool:
-        late = day >= FIRST_DAY_WITH_OFFSET
-        return min(known[late], key=lambda other: abs(other[0] - day), default=(day, late))[1]
+        return min(known[day >= FIRST_DAY_WITH_OFFSET], key=lambda other: abs(other[0] - day), default=(day, False))[1]
 
-    return [borrowed(day) if verdict is None else verdict for day, verdict in zip(days, verdicts)]
+    return [borrowed(day) if verdict is None else verdict for day, verdict, _ in judged]
 
 
 def encoding_of(keys: Collection[str], sensor: str) -> Encoding | None:
-    if sensor.startswith("S2") or (not sensor and {"B8", "B8A", "B12", "SCL", "QA60"} & set(keys)):
+    telling = {"B8A", "B12", "SCL", "QA60", *(() if "B10" in keys else ("B8",))}  # Landsat 8 has a B8 and a B10 too
+    if sensor.startswith("S2") or (not sensor and telling & set(keys)):
         return BROAD if "B8" in keys and "B8A" not in keys else NARROW
     return None

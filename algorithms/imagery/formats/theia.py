@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...detectors.observations import OPTICAL_BANDS
 from ..scene import Scene, Skipped
-from .encoding import RASTER, Encoding, day_in, gather
+from .encoding import RASTER, Encoding, day_in, file_name, gather
 from .masks import CLOUD_MASK
 
 NAME = "THEIA"
@@ -28,11 +28,11 @@ _FILE = re.compile(rf"(?P<name>{_NAME.pattern})_(?P<layer>\w+){RASTER}")
 
 
 def claims(path: Path) -> bool:
-    return bool(_NAME.match(path.name.upper()))
+    return bool(_NAME.match(file_name(path)))
 
 
 def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
-    matches = ((_FILE.fullmatch(path.name.upper()), path) for path in files)
+    matches = ((_FILE.fullmatch(file_name(path)), path) for path in files)
     layers = [(match["name"], match["layer"], path) for match, path in matches if match]
     labels = {label for _, label, _ in layers}
     # One choice for the whole series: with slope correction if there is any, and the narrow NIR if there is any.

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
-from ...errors import StandwatchError
+from ...errors import StandwatchError, some_of
 from ...products.grid import Grid
-from ..formats import sentinel2
-from ..formats.encoding import NO_QA, layer_key
-from ..naming import name_layers
+from ..formats.encoding import LEVEL_1, NO_QA, layer_key
+from ..naming import is_qa_label, name_layers
 from ..scene import Layer, Provenance, Scene, Skipped
+from ..sensors import OLI_SENSORS, TM_SENSORS
 from ..settings import AUTO, ReadingSettings
 
 PRODUCT = "Home-made"
+MOST_PIECES = 4  # where the corners of tiles meet
+_PIECE_NUMBER = re.compile(r"T?\d\d[A-Z]{3}|COPY|\.\w+$|[^A-Z]")  # or a Sentinel-2 tile
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,35 @@ class Entry:
 def assemble(entries: Iterable[Entry], settings: ReadingSettings) -> Iterator[Scene | Skipped]:
     """Entries of one day, sensor and ground are one scene, until a label comes a second time."""
     days: dict[tuple, list[dict[str, Entry]]] = defaultdict(list)
-    for entry in entries:
-        images, key = days[entry.day, entry.sensor, entry.guessed], layer_key(entry.label)
-        fitting = (image for image in images if key not in image and _same_ground(entry, next(iter(image.values()))))
-        if (image := next(fitting, None)) is None:
+    for entry in sorted(entries, key=lambda one: is_qa_label(one.label)):
+        images, key = days[entry.day, entry.sensor], layer_key(entry.label)
+        if (image := next((image for image in images if key not in image and _belongs(entry, image)), None)) is None:
             images.append(image := {})
         image[key] = entry
     for images in days.values():
+        _refuse_lookalikes(images)
         yield from (_scene(list(image.values()), settings) for image in images)
 
 
-def _same_ground(one: Entry, other: Entry) -> bool:
-    return one.grid == other.grid or one.grid.shares_ground(other.grid)
+def _belongs(entry: Entry, image: dict[str, Entry]) -> bool:
+    """Named bands do not join guessed ones, but a QA layer joins either."""
+    first = next(iter(image.values()))
+    same_ground = entry.grid == first.grid or entry.grid.shares_ground(first.grid)
+    return same_ground and (entry.guessed == first.guessed or is_qa_label(entry.label))
+
+
+def _refuse_lookalikes(images: list[dict[str, Entry]]) -> None:
+    """Pieces of a pass on one grid are few, and differ only in the numbers of their names. Others would be mixed up."""
+    alike: dict[tuple, dict[Path, Entry]] = defaultdict(dict)
+    for key, entry in (item for image in images for item in image.items() if not is_qa_label(item[1].label)):
+        alike[key, entry.grid][entry.layer.path] = entry
+    for files in alike.values():
+        if len(files) > MOST_PIECES or len({_PIECE_NUMBER.sub("", path.name.upper()) for path in files}) > 1:
+            entry, names = next(iter(files.values())), [path.name for path in files]
+            raise StandwatchError(
+                f"{some_of(names, 3)} would all be read as {entry.label} on {entry.day}. Put each file's own date and "
+                "band in its name or in a CSV list, or move the others out of the folder."
+            )
 
 
 def _scene(entries: list[Entry], settings: ReadingSettings) -> Scene | Skipped:
@@ -54,16 +75,24 @@ def _scene(entries: list[Entry], settings: ReadingSettings) -> Scene | Skipped:
         return Skipped(first.image, str(error).rstrip("."))
     if not naming.bands:
         return Skipped(first.image, f"it has {', '.join(entry.label for entry in entries)}, and no band to model")
+    if first.sensor in (*TM_SENSORS, *OLI_SENSORS) and {"B8", "B9"} & {layer_key(entry.label) for entry in entries}:
+        return Skipped(first.image, LEVEL_1)  # only that has the panchromatic and cirrus bands
     bands = {band: entries[position].layer for band, position in naming.bands.items()}
     qa, coding = None, NO_QA
     if naming.qa is not None and settings.qa_coding != NO_QA:
         qa = Layer(entries[naming.qa].layer.path, entries[naming.qa].layer.index)
         coding = naming.qa_coding if settings.qa_coding == AUTO else settings.qa_coding
     encoding = naming.encoding
-    sensor = first.sensor or ("S2" if encoding and encoding.product == sentinel2.NAME else "")
+    sensor = first.sensor or ("S2" if naming.is_sentinel or settings.s2_offset != AUTO else "")
     notes = (*filter(None, [first.guessed]), *(() if qa else ("no QA, so clouds must be masked already",)))
     product = f"{PRODUCT} from {encoding.product}" if encoding else PRODUCT
-    provenance = Provenance(product, homemade=True, thermal_unit=encoding.thermal if encoding else None, notes=notes)
+    provenance = Provenance(
+        product,
+        homemade=True,
+        guessed=bool(first.guessed),
+        thermal_unit=encoding.thermal if encoding else None,
+        notes=notes,
+    )
     name = entries[next(iter(naming.bands.values()))].image
     place = "{:.4g} {:.4g}".format(*first.grid.bounds[:2])
     return Scene(name, first.day, sensor, bands, qa, coding, place, provenance)

@@ -7,7 +7,10 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from osgeo import gdal
+
 from ...errors import StandwatchError
+from ..containers import on_disk
 from ..dates import YEARS, day_of_year
 
 _UNITS = re.compile(
@@ -24,6 +27,7 @@ _SECONDS = {
     "microsecond": 1e-6,
     "nanosecond": 1e-9,
 }
+_NOT_LAST = ("time", "t", "y", "lat", "latitude", "northing")
 _MIXED, _NO_LEAP = ("standard", "gregorian"), ("noleap", "365_day")
 _COMMON_YEAR, _LAST_JULIAN_YEAR = 2001, 1582
 
@@ -31,6 +35,17 @@ _COMMON_YEAR, _LAST_JULIAN_YEAR = 2001, 1582
 def variables(path: Path, dataset: Any) -> list[Path]:
     """The variables of a file that has several."""
     return [path / name.rpartition(":")[2].lstrip("/") for name, _ in dataset.GetSubDatasets()]
+
+
+def check_axes(path: Path, dataset: Any) -> None:
+    """GDAL takes a variable's last two axes for y and x, whatever they are."""
+    name = dataset.GetRasterBand(1).GetMetadataItem("NETCDF_VARNAME")
+    cube = gdal.OpenEx(str(on_disk(path)), gdal.OF_MULTIDIM_RASTER)
+    root = cube.GetRootGroup()
+    if name in root.GetMDArrayNames():
+        axes = [axis.GetName().lower() for axis in root.OpenMDArray(name).GetDimensions()]
+        if axes[-1] in _NOT_LAST or axes[-2] in _NOT_LAST[:2]:
+            raise StandwatchError(f"its axes are in the order {', '.join(axes)}; save it as time, y, x")
 
 
 def band_dates(dataset: Any) -> list[date] | None:

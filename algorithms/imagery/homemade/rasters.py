@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from ...detectors.observations import BANDS, OPTICAL_BANDS
 from ...errors import StandwatchError
 from ...products.grid import Grid
 from ..dates import readings
+from ..formats.encoding import LEVEL_1
 from ..naming import ANY_INDEX, is_label, is_qa_label, label_in
 from ..scene import QA, Layer
 from ..sensors import sensor_in
@@ -25,6 +27,8 @@ from ..settings import ReadingSettings
 from .entries import Entry
 
 _USUAL_ORDERS = {1: (ANY_INDEX,), 6: OPTICAL_BANDS, 8: (*BANDS, QA)}
+_NUMBER_ONLY = re.compile(r"(band|layer)[ _.]?\d+", re.IGNORECASE)  # a position in the file, not the sensor's number
+_LEVEL_1 = re.compile(r"L1(TP|GT|GS)_\d{6}_\d{8}_\d{8}_02|MSIL1C|(?<![A-Z0-9])(L1C|TOA)(?![A-Z0-9])", re.IGNORECASE)
 _NAME_THEM = "name them in 'Band order' (--band-order)"
 
 
@@ -35,20 +39,26 @@ class Raster:
     names: tuple[str, ...]  # what the raster as a whole is called, the most telling first
     descriptions: tuple[str, ...]  # of each band
     nodata: float | None
+    is_variable: bool  # of a cube, so that all its bands hold the same thing
 
 
 def describe(path: Path, dataset: Any, grid: Grid, names: Sequence[str]) -> Raster:
     bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
     descriptions = tuple(band.GetDescription() or band.GetMetadataItem("long_name") or "" for band in bands)
+    if all(_NUMBER_ONLY.fullmatch(description) for description in descriptions):
+        descriptions = ("",) * len(bands)
     if variable := bands[0].GetMetadataItem("NETCDF_VARNAME"):
         names, descriptions = (variable, *names), ("",) * len(bands)
-    return Raster(path, grid, tuple(names), descriptions, bands[0].GetNoDataValue())
+    is_variable = bool(variable) and "," not in (dataset.GetMetadataItem("NETCDF_DIM_EXTRA") or ",")
+    return Raster(path, grid, tuple(names), descriptions, bands[0].GetNoDataValue(), is_variable)
 
 
 def entries_of(
     raster: Raster, days: Sequence[date | None], texts: Sequence[str], settings: ReadingSettings
 ) -> list[Entry]:
     """`days` and `texts` are for each band: its date, and a text that may name its image, sensor and label."""
+    if any(map(_LEVEL_1.search, raster.names)):
+        raise StandwatchError(LEVEL_1)
     labels, guessed = _labels(raster, days, texts, settings.band_labels)
     fill, one_date = _fill(raster.nodata, settings), len(set(days)) == 1
     sensor = sensor_in(settings.sensor) or next(filter(None, map(sensor_in, raster.names)), "")
@@ -69,9 +79,12 @@ def _labels(
 ) -> tuple[list[str], str]:
     """The label of each band, and what was guessed. Labels go round within each date."""
     per_date = Counter(Counter(days).values()).most_common(1)[0][0]
+    endings = {text.rpartition("_")[2] for text in texts}
+    if raster.is_variable or (len(set(days)) > 1 and len(endings) == 1 and endings.pop().isalpha()):
+        per_date = 1  # the others are pieces of the same pass
     own = [text if is_label(text) else label_in(text) for text in texts]
     whole = next(filter(None, map(label_in, raster.names)), "")
-    guessed = ""
+    guessed, is_sentinel = "", any(sensor_in(name).startswith("S2") for name in raster.names)
     if order and per_date % len(order) == 0 and (len(order) > 1 or per_date == 1 or len(set(days)) > 1):
         cycle = [whole] if len(order) == 1 and is_qa_label(whole) else order
     elif order and not (per_date == 1 and whole):
@@ -80,7 +93,7 @@ def _labels(
         return own, ""
     elif whole and per_date == 1:
         cycle = [whole]
-    elif per_date in _USUAL_ORDERS:
+    elif per_date in _USUAL_ORDERS and not whole and not (is_sentinel and per_date > len(OPTICAL_BANDS)):
         cycle = list(_USUAL_ORDERS[per_date])
         what = "an index that falls as canopy is lost" if per_date == 1 else ", ".join(cycle)
         guessed = f"no band names, so read as {what}; if that is wrong, {_NAME_THEM}"

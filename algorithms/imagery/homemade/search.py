@@ -25,7 +25,7 @@ from .rasters import Raster, describe, entries_of
 MOST_FILES = 400_000  # each must be opened
 FOLDER_NAMES = 3  # above a file, which may hold its date: 2019/05/31/red.tif
 NOT_A_STACK = "it is a map, not a Standwatch stack; make one from the scenes with 'Build stack' (standwatch stack)"
-NO_DATE = "neither its name nor its bands' names hold a date; rename it, or list the dates in a CSV"
+NO_DATE = "neither its name nor its bands' names hold a date; rename it, or list the dates (--dates, or a CSV of files)"
 
 
 class Search:
@@ -68,7 +68,12 @@ class Search:
             ]
             self._skipped = [replace(item, damaged=False) for item in self._skipped]
             entries = [entry for entry in entries if not entry.guessed]
-        return [*assemble(entries, self._settings), *self._skipped]
+        try:
+            return [*assemble(entries, self._settings), *self._skipped]
+        except StandwatchError as error:
+            if not beside_products:
+                raise
+            return [Skipped("the rasters that are no product", str(error).rstrip(".")), *self._skipped]
 
     def _names(self, path: Path, source: Path) -> list[str]:
         """Of a file, and of the folders between it and the source."""
@@ -90,9 +95,12 @@ class Search:
                     self._skipped.append(Skipped(path.name, NOT_A_STACK))
                 return
             if path.suffix.lower() in CUBES and not dataset.RasterCount:
-                for variable in netcdf.variables(path, dataset):
+                variables = netcdf.variables(path, dataset)
+                for variable in [one for one in variables if is_label(one.name)] or variables:
                     yield from self._opened(variable, names, wanted=is_label(variable.name))
                 return
+            if dataset.GetDriver().ShortName == "netCDF":
+                netcdf.check_axes(path, dataset)
             looks_dated = looks_dated or bool(
                 dataset.RasterCount and readings(dataset.GetRasterBand(1).GetDescription())
             )

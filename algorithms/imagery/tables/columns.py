@@ -24,9 +24,11 @@ _DECOR = str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’=\""
 _SHORT_YEAR = re.compile(
     r"(?P<head>(?P<first>\d\d?)[-./ ](?P<middle>\d\d?|[a-z]{3,9})[-./ ])(?P<last>\d\d)(?![\d:])", re.I
 )
+_ROUNDED = re.compile(r"\d[.,]\d{0,6}e\+?(0?[7-9]|1\d)", re.IGNORECASE)  # milliseconds, as a spreadsheet shows them
 _UNIX, _SPREADSHEET = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
 # The ordinal day of 0, and the units in a day: ordinal days, spreadsheet serials, seconds, milliseconds.
 _DAY_COUNTS = ((0, 1), (_SPREADSHEET, 1), (_UNIX, 86_400), (_UNIX, 86_400_000))
+LARGEST_INDEX = 3276  # with three decimals: up to 3.276, a value may be an index
 ROWS_BETWEEN_CHECKS = 10_000  # for a cancel
 
 
@@ -73,7 +75,14 @@ class Table:
         columns, known = {position: self.columns[position] for position in positions}, words or {}
         texts = {text.translate(_DECOR) for column in columns.values() for text in column.texts if not is_empty(text)}
         marks = () if decimal else _GROUPED
-        grouping = {mark for mark in marks if all(_GROUPED[mark].fullmatch(text) for text in texts if mark in text)}
+        marked = {mark: [text for text in texts if mark in text] for mark in marks}
+        whole = any(text.isdigit() and len(text) > 2 for text in texts)
+        grouping = {
+            mark
+            for mark, own in marked.items()
+            if all(map(_GROUPED[mark].fullmatch, own))
+            and (whole or any(_number(text, {mark}) > LARGEST_INDEX for text in own))
+        }
 
         def number(column: Column, text: str) -> float:
             try:
@@ -93,6 +102,8 @@ class Table:
         wanted = set(np.unique(column.codes if needed is None else column.codes[needed]).tolist())
         for code, (text, day) in enumerate(zip(column.texts, found)):
             if day is None and code in wanted and not is_empty(text):
+                if _ROUNDED.fullmatch(text):
+                    raise self.problem(column, text, "is not a date since a spreadsheet rounded it. Use the original")
                 raise self.problem(
                     column, text, "is not a date. Write it like 2019-05-31, or set 'Date column' (--date-column)"
                 )
@@ -152,6 +163,11 @@ def _number(text: str, grouping: set[str]) -> float:
 
 def read_dates(texts: Sequence[str], order: str) -> list[date | None]:
     """As `find_dates`, and also counts of days or seconds, decimal years and years of two digits."""
+    filled = [text for text in texts if not is_empty(text)]
+    if all(re.fullmatch(r"\d{4}\.\d{3}", text) and readings(text) for text in filled):  # year and day of the year
+        return find_dates(texts, order)
+    if any(re.fullmatch(r"\d{4}[.,]\d+", text) for text in filled):  # decimal years, of which R writes 2019.0 as 2019
+        texts = [f"{text}.0" if re.fullmatch(r"\d{4}", text) else text for text in texts]
     counted = [_counted_day(text) for text in texts]
     spelt = _with_centuries(["" if day or _is_fraction(text) else text for text, day in zip(texts, counted)], order)
     return [day or found for day, found in zip(counted, find_dates(spelt, order))]
@@ -168,10 +184,7 @@ def _is_fraction(text: str) -> bool:
 
 def _counted_day(text: str) -> date | None:
     text = re.sub(r"^(\d{2,3})[.,](\d{3})$", r"\1\2", text.translate(_DECOR))
-    rounded = re.fullmatch(
-        r"\d[.,]\d{0,6}e\+?(0?[7-9]|1\d)", text, re.IGNORECASE
-    )  # as a spreadsheet shows milliseconds
-    if rounded or not is_number(text):
+    if _ROUNDED.fullmatch(text) or not is_number(text) or re.fullmatch(r"0\d{5}", text):
         return None
     value = _number(text, set())
     if value.is_integer() and (spelt := readings(str(int(value)))) and len(str(int(value))) in (7, 8):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +13,17 @@ from typing import Callable
 from ...detectors.observations import BANDS, OPTICAL_BANDS
 from ...errors import StandwatchError
 from ..formats import appeears
+from ..formats.encoding import layer_key
 from ..naming import ANY_INDEX, check_band_order, is_label, is_qa_label, label_in
 from ..sensors import sensor_in
 from ..settings import TableSettings
 from .cells import Row
 from .columns import find_column, is_empty, is_number, looks_like_date, name_key
 
-HEAD = 200  # rows that are looked at
+HEAD, MOST_TITLES = 200, 20  # rows that are looked at; rows above a header that may look like data
+_STATISTIC = re.compile(
+    r"(?<![a-z])(count|n|sd|std|stddev|stdev|se|var|variance|min|max|sum|p\d+)(?![a-z])|%", re.IGNORECASE
+)
 DATE_NAMES = (
     *("date", "dates", "date_acquired", "acquisition_date", "datetime", "system:time_start", "timestamp"),
     *("datum", "fecha", "data", "time", "day", "ordinal", "ordinal_day", "t"),
@@ -26,12 +32,13 @@ DATE_PARTS = (("year", "month", "day"), ("year", "doy"), ("year", "day_of_year")
 POINT_NAMES = tuple(
     name + end
     for name in ("point", "sample", "plot", "site", "pixel", "stand", "location")
-    for end in ("_id", "", "_name")
+    for end in ("_id", "", "_name", "_no", "_nr", "_number", "_code")
 )
-WEAK_POINT_NAMES = ("id", "name", "label", "fid")  # which may also number the rows, or name the image
+WEAK_POINT_NAMES = ("id", "name", "label", "fid", "pid", "uid")  # which may also number the rows, or name the image
 DEGREES = (("longitude", "lon", "long", "lng"), ("latitude", "lat"))
-MAP_UNITS = (("x", "easting"), ("y", "northing"))
+MAP_UNITS = (("x", "easting", "point_x", "xcoord"), ("y", "northing", "point_y", "ycoord"))
 PLACES = (DEGREES, MAP_UNITS, (("col", "column"), ("row",)), ((".geo", "wkt", "geometry"),))
+SHAPE = "A table needs a row for each point and date, and a column for each band."
 NO_POINT_COLUMN = "none"
 # Without a header, by the number of columns after the date. pyxccd's tables have the last two forms.
 _USUAL_ORDERS = {1: (ANY_INDEX,), 6: OPTICAL_BANDS, 8: (*BANDS, "cfmask"), 9: (*BANDS, "cfmask", "-")}
@@ -60,17 +67,25 @@ def split_header(path: Path, rows: Iterator[Row]) -> tuple[list[str] | None, lis
     head = list(itertools.islice(rows, HEAD))
     if not head:
         raise StandwatchError(f"{path} is empty. Give a table with a row for each observation.")
-    start = next((at for at, row in enumerate(head) if _is_data(row.cells)), len(head))
-    above = [
-        at for at in range(start) if sum(map(bool, head[at].cells)) > 1 and not any(map(is_number, head[at].cells))
-    ]
-    named = [at for at in above if any(map(_is_known_name, head[at].cells))]
-    if not named and start == len(head):
-        return head[0].cells, head[1:], itertools.chain(head[1:], rows)
+    plain = [at for at, row in enumerate(head) if sum(map(bool, row.cells)) > 1 and not any(map(is_number, row.cells))]
+    known = {at: sum(map(_is_known_name, head[at].cells)) for at in plain}
+    sure = next((at for at in plain if known[at] > 1 and at < MOST_TITLES), 0)  # whatever numbers the titles hold
+    start = next((at for at in range(sure, len(head)) if _is_data(head[at].cells)), len(head))
+    above = [at for at in plain if at < start]
+    if start == len(head) and not any(known.values()):
+        above = [0]
     if not above:
         return None, head[start:], itertools.chain(head[start:], rows)
-    at = max(named or above[-1:], key=lambda one: (sum(map(_is_known_name, head[one].cells)), one))
-    return head[at].cells, head[at + 1 :], itertools.chain(head[at + 1 :], rows)
+    at = max(above, key=lambda one: (known.get(one, 0), one))
+    body = head[at + 1 :]
+    if body and not any(is_number(cell) or looks_like_date(cell) for cell in body[0].cells):
+        body = body[1:]  # units
+    row_names = body and all(len(row.cells) == len(head[at].cells) + 1 and row.cells[-1] for row in body)  # R's
+    return (
+        [*([""] if row_names and body[0].cells[0] == "1" else []), *head[at].cells],
+        body,
+        itertools.chain(body, rows),
+    )
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -115,22 +130,33 @@ def find_layout(path: Path, header: list[str] | None, sample: list[Row], setting
         [row.cells[at] for row in sample if at < len(row.cells) and not is_empty(row.cells[at])]
         for at in range(len(names))
     ]
-    labels = _labels(names) if header else {}
+    labels = _labels(path, names) if header and not settings.band_labels else {}
     date = _date_columns(path, names, columns, set(labels), settings.date_column)
     points = point_columns(path, names, settings.point_column)
     if not settings.point_column:
         points = [at for at in points if at not in date and not _mostly(columns[at], _names_an_image)]
     place, guessed = place_columns(names), ""
     others = [at for at in range(len(names)) if at not in {*date, *points, *place}]
-    if settings.band_labels or all(is_qa_label(label) for _, label in labels.values()):
+    if all(is_qa_label(label) for _, label in labels.values()):
         values = [at for at in others if _mostly(columns[at], is_number) or (not header and at > date[0])]
-        order, guessed = _order(
-            path, names, [at for at in values if settings.band_labels or at not in labels], settings
-        )
-        labels = {**({} if settings.band_labels else labels), **order}
+        order, guessed = _order(path, names, [at for at in values if at not in labels], settings)
+        labels = {**labels, **order}
     telling = [at for at in range(len(names)) if at not in points and _mostly(columns[at], sensor_in)]
     sensor = find_column(names, ("spacecraft_id", "sensor", "satellite", "platform"))
-    sensor = sensor if sensor in telling else next(iter(telling), None)
+    sensor = (
+        sensor
+        if sensor in telling
+        else next(
+            (
+                at
+                for at in telling
+                if _mostly(columns[at], _names_an_image)
+                or "sat" in names[at].lower()
+                or name_key(names[at]) == "mission"
+            ),
+            None,
+        )
+    )
     return Layout(names, date, points, find_column(names, ["category"]), place, sensor, labels, guessed)
 
 
@@ -142,14 +168,28 @@ def _names_an_image(text: str) -> bool:
     return looks_like_date(text) and not is_number(text)
 
 
-def _labels(header: Sequence[str]) -> dict[int, tuple[str, str]]:
+def _labels(path: Path, header: Sequence[str]) -> dict[int, tuple[str, str]]:
     """Names are taken as they are. Only if that finds no band is one sought within them, as in NDVI_mean."""
-    split = {at: appeears.split_column(name) or ("", name_key(name)) for at, name in enumerate(header)}
+    names = {at: name for at, name in enumerate(header) if not _STATISTIC.search(name)}
+    split = {at: appeears.split_column(name) or ("", name_key(name)) for at, name in names.items()}
     labels = {at: parts for at, parts in split.items() if is_label(parts[1]) and parts[1] != ANY_INDEX}
     if all(is_qa_label(label) for _, label in labels.values()):
-        inner = {at: label_in(name) for at, name in enumerate(header) if at not in labels}
-        bands = {at: ("", label) for at, label in inner.items() if label and not is_qa_label(label)}
-        labels.update({at: parts for at, parts in bands.items() if parts[1].lower() != ANY_INDEX})
+        for candidates in (names, dict(enumerate(header))):
+            inner = {at: label_in(name) for at, name in candidates.items() if at not in labels}
+            if bands := {
+                at: ("", one)
+                for at, one in inner.items()
+                if one.lower() not in ("", ANY_INDEX) and not is_qa_label(one)
+            }:
+                labels.update(bands)
+                break
+    for (_, label), count in Counter((sensor, layer_key(label)) for sensor, label in labels.values()).items():
+        if count > 1 and not is_qa_label(label):
+            same = [header[at] for at, (_, own) in labels.items() if layer_key(own) == label]
+            raise StandwatchError(
+                f"{path} has several columns for {label}: {', '.join(same)}. {SHAPE} "
+                "Or choose one in 'Band order' (--band-order)."
+            )
     return labels
 
 
@@ -169,7 +209,9 @@ def _date_columns(
     # Any number might be a count of days or seconds, so only the first column is believed to be one.
     likely = likely or [at for at in dated if at == 0 or not _mostly(columns[at], is_number)] or named or dated
     if not likely:
-        raise StandwatchError(f"No column of {path} holds dates. Name one 'date', with dates such as 2019-05-31.")
+        raise StandwatchError(
+            f"No column of {path} holds dates. Name one 'date', with dates such as 2019-05-31. {SHAPE}"
+        )
     return (likely[0],)
 
 
@@ -186,7 +228,8 @@ def _order(
         guessed = f"it has no band names, so it is read as {what}; if that is wrong, set 'Band order' (--band-order)"
     if not order or len(order) > len(values):
         raise StandwatchError(
-            f"The bands of {path} are unknown. Call the columns {', '.join(OPTICAL_BANDS)} and qa, or after an index "
+            f"The bands of {path} are unknown. {SHAPE} "
+            f"Call the columns {', '.join(OPTICAL_BANDS)} and qa, or after an index "
             "such as ndvi; or say in 'Band order' (--band-order) what these hold: "
             f"{', '.join(header[at] for at in values)}."
         )

@@ -15,7 +15,7 @@ from ..settings import TableSettings
 from .cells import read_rows
 from .columns import collect
 from .layout import DEGREES, MAP_UNITS, place_columns, point_columns
-from .series import Position
+from .points import Position
 
 MOST_SITES = 200_000
 WGS84 = "EPSG:4326"
@@ -34,7 +34,9 @@ def read_sites(
     rows = read_rows(path, settings.encoding, lambda text: note(f"{path.name}: {text}."))
     header = next((row.cells for row in rows if place_columns(row.cells, [DEGREES, MAP_UNITS])), None)
     if header is None:
-        raise StandwatchError(f"{path} has no positions. Give a point layer, or a table with longitude and latitude.")
+        raise StandwatchError(
+            f"{path} has no positions. Give a point layer, or columns longitude and latitude, or x and y."
+        )
     in_degrees = place_columns(header, [DEGREES])
     place, named = (
         in_degrees or place_columns(header, [MAP_UNITS]),

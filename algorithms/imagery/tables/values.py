@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Callable
 
 import numpy as np
 
-from ...detectors.observations import MISSING, OPTICAL_BANDS, THERMAL_BAND, Qa, optical
+from ...detectors.observations import MISSING, OPTICAL_BANDS, REFLECTANCE_SCALE, THERMAL_BAND, Qa, optical
 from ...errors import StandwatchError
 from .. import judging
 from ..formats import QA_CODINGS, sentinel2
@@ -45,7 +46,7 @@ def read_values(
     alike: dict[tuple, tuple[Naming, list[int], bool, np.ndarray]] = {}
     for sensor, columns, rows in _by_sensor(table, layout, numbers, kept, settings):
         naming = name_layers([layout.labels[at][1] for at in columns], sensor)
-        is_sentinel = sensor.startswith("S2") or bool(naming.encoding and naming.encoding.product == sentinel2.NAME)
+        is_sentinel = sensor.startswith("S2") or (not sensor and (naming.is_sentinel or settings.s2_offset != AUTO))
         key = (tuple((band, columns[at]) for band, at in naming.bands.items()), naming.qa, is_sentinel)
         if naming.bands:
             alike[key] = naming, columns, is_sentinel, rows | alike[key][-1] if key in alike else rows
@@ -60,7 +61,7 @@ def read_values(
         if (
             is_sentinel
             and next(iter(values)) in OPTICAL_BANDS
-            and not (settings.scaling and settings.s2_offset == AUTO)
+            and not (settings.offset is not None and settings.s2_offset == AUTO)
         ):
             _take_out_offset(values, days[rows], qa, settings, note)
         yield Records(points[rows], days[rows], values, qa.astype(np.uint8))
@@ -94,9 +95,12 @@ def _scaled(
     if settings.nodata is not None:
         stored = {band: np.where(values == settings.nodata, np.nan, values) for band, values in stored.items()}
     modelled = {band: stored[band] for band in optical(tuple(stored))}
-    scaling = settings.scaling or judging.judge_scaling(modelled, subject)
-    note(f"{', '.join(modelled)}: {scaling.describe()}")
-    scalings: dict[str, Scaling] = dict.fromkeys(modelled, scaling)
+    scalings: dict[str, Scaling] = dict.fromkeys(modelled, settings.scaling) if settings.scaling else {}
+    if not scalings:
+        stored = {**stored, **_on_one_scale(modelled)}
+        scalings = judging.judge_scalings({band: stored[band] for band in modelled}, subject)
+    for scaling in dict.fromkeys(scalings.values()):
+        note(f"{', '.join(band for band in modelled if scalings[band] == scaling)}: {scaling.describe()}")
     usual = naming.encoding.thermal if naming.encoding else None
     if THERMAL_BAND in stored and (unit := judging.judge_temperature(stored[THERMAL_BAND], usual)):
         scalings[THERMAL_BAND] = unit
@@ -104,6 +108,24 @@ def _scaled(
     return {
         band: common_values(np.where(np.isin(stored[band], fills), np.nan, stored[band]), *of)
         for band, of in scalings.items()
+    }
+
+
+def _on_one_scale(modelled: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Rows pasted together from two exports can be partly from 0 to 1 and partly × 10,000."""
+    values = np.abs(
+        np.where(np.isin(list(modelled.values()), judging.USUAL_FILLS), 0, np.nan_to_num(list(modelled.values())))
+    )
+    largest = values.max(axis=0)
+    small, large = (
+        (largest > 0) & (largest < judging.UNSCALED_LIMIT) & (values % 1 != 0).any(axis=0),
+        largest > judging.BRIGHT_FLOOR,
+    )
+    if not (small.any() and large.any()) or np.median(largest[large]) > REFLECTANCE_SCALE:
+        return modelled
+    return {
+        band: np.where(small & ~np.isin(of, judging.USUAL_FILLS), of * REFLECTANCE_SCALE, of)
+        for band, of in modelled.items()
     }
 
 
@@ -135,18 +157,18 @@ def _take_out_offset(
     note: Callable[[str], None],
 ) -> None:
     """One pixel tells too little, so the rows before the change of baseline are judged together, and those after."""
-    late = days >= sentinel2.FIRST_DAY_WITH_OFFSET.toordinal()
-    for rows, when, by_calendar in ((~late, "before", False), (late, "from", True)):
-        clear = rows & (qa <= Qa.WATER.value)
-        holds = settings.stated_offset
-        if holds is None and clear.any():
-            holds = sentinel2.holds_offset({band: of[clear] for band, of in values.items()})
-            if holds is None and by_calendar:
-                raise StandwatchError(
-                    f"The values from {sentinel2.FIRST_DAY_WITH_OFFSET} on are too bright to tell whether they hold "
-                    "Sentinel-2's +1000. Set 'Sentinel-2 offset' (--s2-offset) to present or absent."
-                )
+    change = sentinel2.FIRST_DAY_WITH_OFFSET
+    eras = {change - timedelta(1): days < change.toordinal(), change: days >= change.toordinal()}
+    held = [settings.stated_offset(day) for day in eras]
+    if None in held:
+        clear = {day: rows & (qa <= Qa.WATER.value) for day, rows in eras.items()}
+        held = [
+            *sentinel2.settle_offsets(
+                (day, {band: of[rows] for band, of in values.items()}) for day, rows in clear.items()
+            )
+        ]
+    for rows, holds, when in zip(eras.values(), held, ("before", "from")):
         if holds and rows.any():
-            note(f"Sentinel-2 offset of 1000 taken out {when} {sentinel2.FIRST_DAY_WITH_OFFSET}")
+            note(f"Sentinel-2 offset of 1000 taken out {when} {change}")
             for band in optical(tuple(values)):
                 values[band][rows & (values[band] > 0)] += sentinel2.OFFSET

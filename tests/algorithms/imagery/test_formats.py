@@ -189,6 +189,7 @@ def test_a_scene_that_is_there_twice_counts_once_even_if_one_copy_is_broken(tmp_
         ("LC08_L1TP_045030_20200101_20200901_02_T1_B4.TIF", "Level-1"),
         ("LC08_L1TP_045030_20150101_20170901_01_T1_B4.TIF", "Level-1"),
         ("S2A_MSIL1C_20200101T185921_N0208_R013_T10TEP_20200101T221825.SAFE/T10TEP_20200101T185921_B04.tif", "Level-1"),
+        ("clip_LC08_L1TP_045030_20200101_20200901_02_T1_B4.TIF", "Level-1"),
         ("X0001_Y0001/20200101_LEVEL2_SEN2A_TOA.tif", "top-of-atmosphere"),
         ("LC080450302015010101T1-SC20190101.tar.gz", "unpack it"),
     ],

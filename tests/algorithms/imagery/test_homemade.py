@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from products import NAMES, SERIES, stored, truth_on, write_cube, write_described
-from scenes import CUT, DAYS, REGROWN, Log, pixels_of, read, write_raster
+from scenes import CUT, DAYS, FOREST, REGROWN, Log, pixels_of, read, write_raster
 
 from standwatch import api
 from standwatch.algorithms.imagery.dates import find_dates
+from standwatch.algorithms.imagery.naming import label_in
 
 
 def index_on(day, one=3, other=2):
@@ -205,3 +206,58 @@ def test_a_cube_that_is_cut_short_is_named(classic, built, tmp_path):
     (tmp_path / "cut.nc").write_bytes(cube.read_bytes()[:-20_000])
     with pytest.raises(api.StandwatchError, match=r"cut\.nc.*cut short"):
         built(tmp_path / "cut.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("NDVI_Green_Mountain_2021-06-14.tif", "NDVI"),
+        ("ndvi_2021-06-14_cloud_masked.tif", "ndvi"),
+        ("NDVI_block_B2.tif", "NDVI"),
+        ("ndvi_2021-06-14_qa.tif", "qa"),
+        ("Red_River_2021-06-14.tif", ""),
+        ("LC08_045030_20210614_SR_B4", "SR_B4"),
+        ("LT05_045030_20010614_SR_CLOUD_QA", "CLOUD_QA"),
+    ],
+)
+def test_the_band_in_a_name_is_told_from_other_words(name, label):
+    assert label_in(name) == label
+
+
+def test_a_qa_file_joins_unnamed_bands_even_if_it_was_divided_with_them(built, tmp_path):
+    values, classes = stored(DAYS[0], -9999, "c2")
+    write_described(tmp_path / f"L8_{DAYS[0]}.tif", values, [f"Band {number + 1}" for number in range(6)])
+    write_raster(tmp_path / f"L8_{DAYS[0]}_qa.tif", (classes / 10_000).astype(np.float32))
+    _, found, qa = built(tmp_path)
+    assert np.array_equal(found[0], values)
+    assert np.array_equal(qa[0], truth_on(DAYS[0])[1])
+
+
+def test_each_index_has_its_own_scale_and_two_unknown_ones_are_not_mixed(built, tmp_path):
+    write_raster(tmp_path / "known" / f"ndvi_{DAYS[0]}.tif", np.full((2, 2), 0.8))
+    write_raster(tmp_path / "known" / f"nbr_{DAYS[0]}.tif", np.full((2, 2), 6000, np.int16))
+    assert built(tmp_path / "known")[1][0, :, 0, 0].tolist() == [8000, 6000]
+    for name in ("ndwi", "ndsi"):
+        write_raster(tmp_path / "unknown" / f"{name}_{DAYS[0]}.tif", np.full((2, 2), 0.5))
+    with pytest.raises(api.StandwatchError, match="would all be read as index"):
+        built(tmp_path / "unknown")
+
+
+def test_a_cube_may_have_other_variables_and_two_pieces_a_day(built, tmp_path):
+    ndvi = np.array([[[0.5, np.nan]] * 2, [[np.nan, 0.7]] * 2])
+    cube = write_cube(
+        tmp_path / "ndvi.nc", {"count": np.ones((2, 2, 2)), "ndvi": ndvi}, [1.1, 1.2], "days since 2020-01-01"
+    )
+    assert built(cube)[1].tolist() == [[[[5000, 7000]] * 2]]
+
+
+def test_sentinel_2_under_colour_names_loses_its_offset_and_bright_land_is_asked_about(built, tmp_path):
+    def write(folder, values):
+        image = np.broadcast_to(np.array([*values, 4], np.uint16)[:, None, None], (7, 2, 2))
+        return write_described(tmp_path / folder / "2023-06-01.tif", image, [*NAMES, "SCL"])
+
+    assert built(write("forest", FOREST + 1000))[1][0, :, 0, 0].tolist() == FOREST.tolist()
+    dry = [1050, 1300, 1500, 2800, 3300, 2500]
+    with pytest.raises(api.StandwatchError, match="--s2-offset"):
+        built(write("dry", dry))
+    assert built(tmp_path / "dry", s2_offset="absent")[1][0, :, 0, 0].tolist() == dry

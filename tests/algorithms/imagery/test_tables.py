@@ -231,3 +231,25 @@ def test_the_real_arrays_of_harvard_forest_are_points():
     assert sorted(np.column_stack([found.days, found.values[..., 0], found.qa]).tolist()) == sorted(
         np.column_stack([raw["dates"], raw["bands"][..., 65]]).tolist()
     )
+
+
+def test_points_are_never_merged_by_a_coarse_name_or_by_the_lack_of_one(tmp_path):
+    lines = [[site, plot, day, 0.1 * plot + 0.5 * (site == "A")] for site in "AB" for plot in (1, 2) for day in TIMES]
+    nested = written(tmp_path / "nested.csv", [["site", "plot", "date", "ndvi"], *lines])
+    assert [one.point for one in series_of(nested)] == ["1 A", "1 B", "2 A", "2 B"]
+    north, south, later = (
+        written(tmp_path / f"{name}.csv", [["date", "ndvi"], *([day, 0.5] for day in days)])
+        for name, days in (("north", DAYS[:30]), ("south", DAYS[10:30]), ("later", DAYS[30:40]))
+    )
+    assert [one.point for one in series_of(north, south)] == ["north", "south"]
+    assert [len(one.observations.days) for one in series_of(north, later)] == [40]
+
+
+def test_of_several_columns_for_a_band_the_mean_is_taken_or_the_table_refused(tmp_path):
+    (tmp_path / "stats.csv").write_text(
+        "Plot;7;50,1;10,2\ndate;NDVI_count;ndvi (sd);NDVI_mean\n-;n;-;-\n2020-01-01;9;0,1;0,8\n"
+    )
+    assert series_of(tmp_path / "stats.csv")[0].observations.values.tolist() == [[[8000]]]
+    (tmp_path / "wide.csv").write_text("date,NDVI_plot1,NDVI_plot2\n2020-01-01,0.8,0.5\n")
+    with pytest.raises(api.StandwatchError, match="several columns for NDVI: NDVI_plot1, NDVI_plot2"):
+        series_of(tmp_path / "wide.csv")

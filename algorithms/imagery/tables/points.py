@@ -1,0 +1,106 @@
+"""Which point each row of a table belongs to, and where that point lies."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from typing import Callable
+
+import numpy as np
+
+from ...errors import StandwatchError
+from .columns import Table, find_column, is_empty
+from .layout import DEGREES, POINT_NAMES, SHAPE, Layout, place_columns
+
+Position = tuple[float, float]  # longitude and latitude
+UNNAMED = ""
+SEPARATING = 1.2  # a further column is part of the name if it makes this many times as many (point, date) pairs
+# Different observations for each point and date, on average: from the first it is noted, from the second refused.
+OVERLAPPING, MIXED = 1.1, 1.6
+
+
+def name_points(
+    table: Table, layout: Layout, kept: np.ndarray, days: np.ndarray, chosen: bool, note: Callable[[str], None]
+) -> np.ndarray:
+    """From the columns of names, or else the position. Plots numbered within sites take both names."""
+    names = np.full(len(kept), UNNAMED)
+    used: list[str] = []
+
+    def pairs(points: np.ndarray) -> int:
+        return len(set(zip(points[kept].tolist(), days[kept].tolist())))
+
+    for title, more in _candidates(table, layout, kept, days, chosen):
+        joined = np.char.strip(np.char.add(np.char.add(names, " "), more))
+        if not used or pairs(joined) > SEPARATING * pairs(names):
+            if (more[kept] == "").any():
+                line = table.lines[kept & (more == "")][0]
+                raise StandwatchError(f"Line {line} of {table.path} has no {title}. Name the point in every row.")
+            names, used = joined, [*used, title]
+    if used:
+        note(f"points named by {' and '.join(used)}")
+    return names
+
+
+def _candidates(
+    table: Table, layout: Layout, kept: np.ndarray, days: np.ndarray, chosen: bool
+) -> list[tuple[str, np.ndarray]]:
+    """A column whose every value has one date numbers the rows or the images, unless its name says otherwise."""
+    found = []
+    for column in (table.columns[position] for position in layout.points):
+        different = len({column.texts[code] for code in np.unique(column.codes[kept])} - {""})
+        recurs = len(np.unique(np.column_stack([column.codes, days])[kept], axis=0)) > len(
+            np.unique(column.codes[kept])
+        )
+        if different and (chosen or recurs or find_column([column.name], POINT_NAMES) is not None):
+            found.append((column.name, column.map(str)))
+    if layout.place and not chosen:
+        degrees = _degrees(table, layout)
+        cells = zip(*(table.columns[at].map(str) for at in layout.place))
+        places = map(" ".join, cells) if degrees is None else (f"{x:.6f} {y:.6f}" for x, y in degrees.tolist())
+        found.append(("position", np.array(list(places))))
+    if layout.category is not None and not chosen and found:
+        found.insert(1, (layout.header[layout.category], table.columns[layout.category].map(str)))
+    return found
+
+
+def check_unmixed(
+    table: Table,
+    layout: Layout,
+    points: np.ndarray,
+    days: np.ndarray,
+    values: list[np.ndarray],
+    note: Callable[[str], None],
+) -> None:
+    """Refuse a point that has several observations on most of its dates: it is likely several points."""
+    keys = np.column_stack([np.unique(points, return_inverse=True)[1], days])
+    repeats = len(np.unique(np.nan_to_num(np.column_stack([keys, *values])), axis=0)) / len(np.unique(keys, axis=0))
+    unused = [name for at, name in enumerate(layout.header) if name and at not in {*layout.date, *layout.labels}]
+    remedy = f"'Point column' (--point-column) to the column that names the points ({', '.join(unused) or 'add one'})"
+    if repeats >= MIXED:
+        raise StandwatchError(
+            f"Most dates in {table.path} come more than once for a point. {SHAPE} "
+            f"Set {remedy}, or to none if it is one point."
+        )
+    if repeats >= OVERLAPPING:
+        note(f"some dates come twice for a point, as where scenes overlap; if not for that reason, set {remedy}")
+
+
+def _degrees(table: Table, layout: Layout) -> np.ndarray | None:
+    """Each row's longitude and latitude, from two columns or from Earth Engine's GeoJSON."""
+    with suppress(StandwatchError, ValueError, LookupError, TypeError):  # such as 45°12′N; the series are still usable
+        if layout.place and layout.place == place_columns(layout.header, [DEGREES]):
+            return np.column_stack(list(table.numbers(layout.place, decimal=True).values()))
+        if len(layout.place) == 1:
+            column = table.columns[layout.place[0]]
+            points = [(np.nan, np.nan) if is_empty(text) else json.loads(text)["coordinates"] for text in column.texts]
+            return np.array([(float(x), float(y)) for x, y in points])[column.codes]
+    return None
+
+
+def find_positions(table: Table, layout: Layout, points: np.ndarray) -> dict[str, Position]:
+    degrees = _degrees(table, layout)
+    if degrees is None:
+        return {}
+    known = (np.abs(degrees) <= (360, 90)).all(axis=1)
+    names, first = np.unique(points[known], return_index=True)
+    return {name: (x, y) for name, (x, y) in zip(names.tolist(), degrees[known][first].tolist())}
