@@ -24,7 +24,7 @@ lint: $(VENV)/ready
 	cd $(VENV) && MYPYPATH="$(PLUGINS)" bin/mypy --config-file ../pyproject.toml -p standwatch
 
 bench: $(VENV)/ready $(PEER)/ready
-	$(BIN)/python tests/benchmarks/bench_sccd.py $(PEER)/bin/python build/bench
+	$(BIN)/python tests/benchmarks/bench_detectors.py $(PEER)/bin/python build/bench
 	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
 
 zip:

@@ -12,7 +12,7 @@ import numpy as np
 from osgeo import gdal
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "support"))
-from bench_sccd import SIDE, scene_in
+from bench_detectors import SIDE, scene_in
 from scenes import write_raster
 
 from standwatch import api

@@ -78,7 +78,7 @@ def _rules(settings: CmfdaSettings, bands: tuple[str, ...]) -> np.ndarray:
     rules["fewest"] = fewest_for(period.years, settings.observations_per_term)
     rules["needed_run"] = 1 if settings.single_date else settings.consecutive
     rules["forward"], rules["backward"] = settings.monitor != "backward", settings.monitor != "forward"
-    rules["single_date"], rules["own_mask"] = settings.single_date, settings.forest_mask == "all"
+    rules["single_date"], rules["own_mask"] = settings.single_date, settings.forest_rule == "all"
     rules["has_ratio"] = set(RATIO_BANDS) <= set(bands)
     rules["multi_threshold"], rules["single_threshold"] = settings.thresholds
     rules["denominator"] = 0 if index.below else REFLECTANCE_SCALE

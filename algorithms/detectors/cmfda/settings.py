@@ -63,7 +63,7 @@ class CmfdaSettings(RobustFitSettings):
         "Before the training period, runs of change that are less far apart are one disturbance.",
         unit="days", limits=(0, 36600))
 
-    forest_mask: str = setting(
+    forest_rule: str = setting(
         Kind.CHOICE, "auto", "Forest mask",
         "stable: monitor only the stable forest of equation 2. all: monitor every pixel of your mask. auto: your mask "
         "if you give one, else stable forest.", choices=("auto", "stable", "all"))
@@ -121,8 +121,8 @@ class CmfdaSettings(RobustFitSettings):
         usable = [name for name, index in INDICES.items() if set(index.in_data(available).above) <= set(available)]
         other_index = f"Set change_index to {' or '.join(usable)}" if usable else "Use S-CCD or COLD instead"
         needs = [(tuple(self.index_in(available).above), f"its change index {self.change_index}", other_index)]
-        if self.forest_mask != "all":
-            needs.append((FOREST_BANDS, "its forest mask", "Give a mask of your own, or set forest_mask to all"))
+        if self.forest_rule != "all":
+            needs.append((FOREST_BANDS, "its forest mask", "Give a mask of your own, or set forest_rule to all"))
         if self.single_date:
             needs.append((RATIO_BANDS, "single-date differencing", "Use multi-date differencing"))
         for bands, purpose, remedy in needs:
@@ -145,11 +145,11 @@ class CmfdaSettings(RobustFitSettings):
         backward, per_term = self.monitor == "backward", self.observations_per_term
         period = self.training or training.choose(survey, self.training_years, per_term, backward)
         training.check(period, survey, per_term, backward)
-        mask = self.forest_mask if self.forest_mask != "auto" else "all" if survey.masked else "stable"
-        return replace(self, training_start=period.start, training_end=period.end, forest_mask=mask)
+        mask = self.forest_rule if self.forest_rule != "auto" else "all" if survey.masked else "stable"
+        return replace(self, training_start=period.start, training_end=period.end, forest_rule=mask)
 
     def advice(self, available: tuple[str, ...]) -> list[str]:
-        where = "stable forest" if self.forest_mask == "stable" else "every pixel given"
+        where = "stable forest" if self.forest_rule == "stable" else "every pixel given"
         way = self.monitor.replace("both", "both ways")
         return [f"Training on {self.training}; monitoring {where} {way} from there."]
 

@@ -66,7 +66,7 @@ def _run_pixel(state: Record, breaks: np.ndarray, summary: Record, rules: Record
             if not broke:
                 possible_day = _end_series(state, summary, rules, work)
                 break
-            state.first = state.window_stop
+            state.first, summary.change_probability = state.window_stop, 1.0  # until another model starts
             day, confirmed = state.days[state.first], state.days[state.first + state.peek - 1]
             strength = score(median(work.changes, state.peek, 0))
             label_break(state, breaks, day, confirmed, strength, median_residual(work, state.peek), trend, rules)

@@ -52,13 +52,14 @@ class Layout:
     date: tuple[int, ...]  # one, or the parts of a date
     points: list[int]  # those that may name the point, the likeliest first
     category: int | None  # AppEEARS's, within which its ids are unique
+    feature: int | None  # Earth Engine's system:index, which ends in the number of the point that was sampled
     place: tuple[int, ...]
     sensor: int | None
     labels: dict[int, tuple[str, str]]  # the sensor, if the column's name has one, and the label
     guessed: str
 
     def positions(self) -> set[int]:
-        optional = [position for position in (self.sensor, self.category) if position is not None]
+        optional = [position for position in (self.sensor, self.category, self.feature) if position is not None]
         return {*self.date, *self.points, *self.place, *self.labels, *optional}
 
 
@@ -157,7 +158,8 @@ def find_layout(path: Path, header: list[str] | None, sample: list[Row], setting
             None,
         )
     )
-    return Layout(names, date, points, find_column(names, ["category"]), place, sensor, labels, guessed)
+    category, feature = (find_column(names, [name]) for name in ("category", "system:index"))
+    return Layout(names, date, points, category, feature, place, sensor, labels, guessed)
 
 
 def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:

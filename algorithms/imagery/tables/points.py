@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from contextlib import suppress
 from typing import Callable
 
@@ -14,6 +15,7 @@ from .layout import DEGREES, POINT_NAMES, SHAPE, Layout, place_columns
 
 Position = tuple[float, float]  # longitude and latitude
 UNNAMED = ""
+_SAMPLED = re.compile(r"\d{8}\w*?_([0-9a-f]{1,7}|0{8}[0-9a-f]{12})$")  # after the image's id
 SEPARATING = 1.2  # a further column is part of the name if it makes this many times as many (point, date) pairs
 # Different observations for each point and date, on average: from the first it is noted, from the second refused.
 OVERLAPPING, MIXED = 1.1, 1.6
@@ -57,7 +59,11 @@ def _candidates(
         degrees = _degrees(table, layout)
         cells = zip(*(table.columns[at].map(str) for at in layout.place))
         places = map(" ".join, cells) if degrees is None else (f"{x:.6f} {y:.6f}" for x, y in degrees.tolist())
-        found.append(("position", np.array(list(places))))
+        if not all('"coordinates":[]' in text for text in table.columns[layout.place[0]].texts):
+            found.append(("position", np.array(list(places))))
+    if layout.feature is not None and not chosen:
+        sampled = table.columns[layout.feature].map(lambda text: "".join(_SAMPLED.findall(text)))
+        found += [("system:index", sampled)] if (sampled[kept] != "").all() else []
     if layout.category is not None and not chosen and found:
         found.insert(1, (layout.header[layout.category], table.columns[layout.category].map(str)))
     return found

@@ -4,8 +4,8 @@ import pytest
 from plain_sccd import design, lasso
 from series import START, every, forest
 
-from standwatch.algorithms.detectors.lanes import store
-from standwatch.algorithms.detectors.lasso import LASSO_FIELDS, fit_lasso
+from standwatch.algorithms.detectors.lanes import load, store
+from standwatch.algorithms.detectors.lasso import LASSO_FIELDS, add_to_lasso, fit_lasso, solve_lasso
 
 SKIPPED = 3  # rows before the window
 
@@ -64,3 +64,20 @@ def test_cycles_that_the_dates_cannot_show_stay_at_zero():
     days = START + 1461 * np.arange(10)
     found, _ = fit(days, np.outer(500 + 0.1 * (days - START), np.ones(6)), 6, 0)
     np.testing.assert_allclose(found[:, 0], [500, 0.1, 0, 0, 0, 0], atol=1e-3)
+
+
+@numba.njit
+def run_with_sums(days, values, work):
+    fit_lasso(days, values, 0, 24, 6, 20.0, work[0])
+    for row in range(24, len(days)):
+        add_to_lasso(days[row], load(values, row), days[0], row + 1, 6, work[0])
+        solve_lasso(6, 20.0, 0.1, work[0])
+
+
+def test_running_sums_over_decades_end_where_an_exact_solver_does():
+    days = every(8, 35)
+    values = forest(days, noise=150) + np.outer(days - days[0], [0, 0.01, -0.01, 0.05, 0.02, 0])
+    work = np.zeros(1, LASSO_FIELDS)
+    run_with_sums(days, np.pad(values, ((0, 0), (0, 2))).astype(np.float32), work)
+    curves = design(days, days[0], 6) @ (work["coefficients"][0, :6, :6] - lasso(days, values, 6, 20)[0])
+    assert np.abs(curves).max() < 0.5

@@ -253,3 +253,13 @@ def test_of_several_columns_for_a_band_the_mean_is_taken_or_the_table_refused(tm
     (tmp_path / "wide.csv").write_text("date,NDVI_plot1,NDVI_plot2\n2020-01-01,0.8,0.5\n")
     with pytest.raises(api.StandwatchError, match="several columns for NDVI: NDVI_plot1, NDVI_plot2"):
         series_of(tmp_path / "wide.csv")
+
+
+def test_points_sampled_in_earth_engine_are_known_by_their_number(tmp_path):
+    lines = [
+        [f"LC08_045030_{day:%Y%m%d}_{point}", 0.5 + point / 10, '{"coordinates":[]}']
+        for day in TIMES
+        for point in (0, 1)
+    ]
+    series = series_of(written(tmp_path / "table.csv", [["system:index", "NDVI", ".geo"], *lines]))
+    assert [(one.point, one.observations.values.max()) for one in series] == [("0", 5000), ("1", 6000)]

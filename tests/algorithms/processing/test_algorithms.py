@@ -25,6 +25,7 @@ from qgis_tools import algorithm, run
 from scenes import CUT, NORTH, WEST, read, write_raster
 
 from standwatch.algorithms.detectors.sccd.settings import SccdSettings
+from standwatch.algorithms.engine.methods import METHODS
 
 pytestmark = pytest.mark.usefixtures("plugin")
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -34,14 +35,19 @@ def recorded_settings(path):
     return json.loads(gdal.Open(path).GetMetadataItem("STANDWATCH_SETTINGS"))
 
 
-@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "points"])
+@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "cold", "cmfda", "points"])
 def test_each_algorithm_has_help(name):
     assert "stack" in algorithm(name).shortHelpString()
 
 
-def test_every_setting_is_a_parameter_with_its_default(stack):
-    sccd = algorithm("sccd")
-    assert [name for name in SccdSettings.declared() if sccd.parameterDefinition(name.upper()) is None] == []
+@pytest.mark.parametrize("method", METHODS.values(), ids=list(METHODS))
+def test_every_setting_and_output_is_a_parameter_of_its_own(method):
+    names = [*method.settings.declared(), *(output.name for output in (*method.rasters, *method.tables))]
+    assert len(set(names)) == len(names)
+    assert [name for name in names if algorithm(method.name).parameterDefinition(name.upper()) is None] == []
+
+
+def test_parameters_have_the_defaults_of_the_settings(stack):
     results = run("sccd", INPUT=str(stack))
     assert list(results) == ["YEAR"]
     assert SccdSettings.of(recorded_settings(results["YEAR"])) == SccdSettings()
@@ -104,3 +110,18 @@ def test_buildstack_and_sccd_chain_in_a_model(scene_folder, tmp_path):
     (destination,) = model.destinationParameterDefinitions()
     model.run({destination.name(): str(tmp_path / "count.tif")}, QgsProcessingContext(), QgsProcessingFeedback())
     assert (read(tmp_path / "count.tif")[CUT] == 1).all()
+
+
+def test_cold_and_cmfda_take_their_own_parameters(stack, tmp_path):
+    cold = run("cold", INPUT=str(stack), FIXED_PEEK=True, CHANGE_PROBABILITY=TEMPORARY)
+    assert (read(cold["YEAR"])[CUT] == 2004).all()
+    assert [recorded_settings(cold["YEAR"])[name] for name in ("probability", "fixed_peek")] == [0.99, True]
+
+    wanted = {"PREDICTED": TEMPORARY, "FOREST_MASK": TEMPORARY, "PREDICTION_SCORES": str(tmp_path / "scores.csv")}
+    settings = {"TRAINING_START": "2002-01-01", "CHANGE_INDEX": "nbr", "THRESHOLD": 0.25, "PREDICT_DATES": "2003-01-11"}
+    cmfda = run("cmfda", INPUT=str(stack), DILATION=0, **settings, **wanted)
+    assert (read(cmfda["YEAR"])[CUT] == 2004).all()
+    recorded = recorded_settings(cmfda["YEAR"])
+    assert [recorded[name] for name in ("training_end", "change_index", "threshold")] == ["2003-12-31", "nbr", 0.25]
+    assert QgsRasterLayer(cmfda["PREDICTED"]).renderer().redBand() == 5
+    assert "2003-01-11,nir,190" in (tmp_path / "scores.csv").read_text()

@@ -76,13 +76,14 @@ def test_a_text_table_is_read_rightly_whatever_qgis_makes_of_it(tmp_path):
         assert breaks(run("points", INPUT=table, OUTPUT=str(tmp_path / "out.csv"))["OUTPUT"]) == [("é", str(CUT_DAY))]
 
 
-def test_a_table_in_memory_gives_a_table_of_breaks():
+@pytest.mark.parametrize("settings", [{"METHOD": "sccd", "PROBABILITY": 0.99}, {"METHOD": "cold"}])
+def test_a_table_in_memory_gives_a_table_of_breaks(settings):
     layer = in_project(QgsVectorLayer("None?field=fid:integer&field=date:date&field=nir:double", "table", "memory"))
     for day in DAYS:
         feature = QgsFeature(layer.fields())
         feature.setAttributes([7, QDate(day), float(image_on(day)[3, 3, 4])])
         layer.dataProvider().addFeature(feature)
-    result = QgsVectorLayer(run("points", INPUT=layer, METHOD="sccd", PROBABILITY=0.99)["OUTPUT"])
+    result = QgsVectorLayer(run("points", INPUT=layer, **settings)["OUTPUT"])
     assert [feature.attributes()[1:4] for feature in result.getFeatures()] == [["7", QDate(CUT_DAY), True]]
 
 
