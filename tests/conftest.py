@@ -1,4 +1,13 @@
+import gc
+
 import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def datasets_close_before_qgis(qgis_app):
+    """Caught exceptions can hold GDAL datasets in cycles. Freed after QGIS has shut GDAL down, they crash Python."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(scope="session")

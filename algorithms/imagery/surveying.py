@@ -42,7 +42,7 @@ def glance_at(member: Member, band: str, grid: Grid, glances: Glances) -> tuple[
 
 def survey_stack(stack: Stack, masked: bool, check: Callable[[], None]) -> Survey:
     """Scenes are glanced at only when their date is asked about."""
-    by_day, glances = defaultdict(list), Glances()
+    by_day = defaultdict(list)
     for member in stack.members:
         by_day[member.scene.day].append(member)
 
@@ -50,7 +50,7 @@ def survey_stack(stack: Stack, masked: bool, check: Callable[[], None]) -> Surve
     def clear_share(day: date) -> float:
         check()
         with quiet_gdal(**READ_OPTIONS):
-            return max(float(glance_at(one, stack.bands[0], stack.grid, glances)[1].mean()) for one in by_day[day])
+            return max(float(glance_at(one, stack.bands[0], stack.grid, Glances())[1].mean()) for one in by_day[day])
 
     return Survey(stack.dates, clear_share, masked)
 
