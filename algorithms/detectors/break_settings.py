@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import StandwatchError
-from .detector_settings import RobustFitSettings
+from .detector_settings import RobustFitSettings, Survey
 from .observations import DAYS_PER_YEAR, OPTICAL_BANDS
 from .settings import Kind, setting
 
@@ -90,6 +90,6 @@ class BreakSettings(RobustFitSettings):
     def most_events(self, dates: int) -> int:
         return dates // self.initial_observations + 2  # each needs an initial window of its own
 
-    def advice(self, available: tuple[str, ...]) -> list[str]:
+    def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         one_band = "With one band the test is cautious. If it finds too little, lower the probability to 0.8."
         return [one_band] if len(self.tested_bands(available)) == 1 else []

@@ -69,7 +69,7 @@ class DetectorSettings(PeriodSettings):
         """With what was left empty filled in. Raises if the settings do not suit the data."""
         return self
 
-    def advice(self, available: tuple[str, ...]) -> list[str]:
+    def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         """For the log."""
         return []
 

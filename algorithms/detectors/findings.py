@@ -17,6 +17,7 @@ BREAK_PREFIXES = ("", "regrowth_", "afforestation_")  # of the findings of each 
 #   possible_day (pixel)         onset of a disturbance that awaits confirmation
 #   day          (pixel, event)  onset of each disturbance, oldest first
 #   z            (pixel, event)  its strength as a z-score
+# One with a training period also gives `trained` (pixel): whether that period gave a model.
 Findings = dict[str, np.ndarray]
 
 
@@ -31,6 +32,3 @@ class Outcome(IntEnum):
     UNDISTURBED = 5
     DISTURBED = 6
     NOT_FOREST = 7  # by the detector's own mask
-
-
-MODELLED = (Outcome.UNDISTURBED, Outcome.DISTURBED, Outcome.NOT_FOREST)

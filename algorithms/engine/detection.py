@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import __version__
 from ..detectors.detector_settings import DetectorSettings, Survey
-from ..detectors.findings import MODELLED, Findings, Outcome
+from ..detectors.findings import Findings, Outcome
 from ..detectors.observations import Observations, optical
 from ..errors import StandwatchError
 from ..imagery import reading
@@ -79,7 +79,7 @@ def detect(
             )
 
         run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
-        if not any(store.outcomes[outcome] for outcome in MODELLED) and (remedy := settings.no_model_remedy(survey)):
+        if not store.trained and (remedy := settings.no_model_remedy(survey)):
             raise StandwatchError(remedy)
         years = range(stack.dates[0].year, stack.dates[-1].year + 1)
         contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json())
@@ -104,7 +104,7 @@ def prepare(
     survey = survey_stack(stack, masked, feedback.check)
     settings, bands = settings.fitted_to(survey), optical(stack.bands)
     feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(settings.tested_bands(bands))}.")
-    for advice in settings.advice(bands):
+    for advice in settings.advice(bands, survey):
         feedback.info(advice)
     return stack, settings, survey
 

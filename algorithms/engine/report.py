@@ -40,6 +40,11 @@ def log_outcomes(store: FindingsStore, feedback: Feedback) -> None:
         )
     elif not counts[Outcome.DISTURBED] + counts[Outcome.UNDISTURBED]:
         feedback.warn("The map is empty: no pixel could be monitored. Add clear scenes, or widen the dates or season.")
+    elif (
+        counts[Outcome.TOO_FEW_CLEAR] + counts[Outcome.NO_BASELINE]
+        > counts[Outcome.DISTURBED] + counts[Outcome.UNDISTURBED]
+    ):
+        feedback.warn("Most pixels lack the clear observations for a model. Add scenes, or change the dates or season.")
     elif not counts[Outcome.DISTURBED]:
         feedback.warn(
             "The map is empty: no disturbance was confirmed. A lower probability or threshold finds subtler change."

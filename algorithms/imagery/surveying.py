@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from typing import Callable
@@ -18,9 +19,11 @@ from .formats import QA_CODINGS
 from .glances import Glances
 from .mosaic import is_clear
 from .placement import footprint
-from .reading import common_values
+from .reading import common_values, read_tile
 from .scene import Layer
 from .stack import Member, Stack
+
+SMALL_STACK = 128**2  # pixels, up to which a date is read whole: there a cloud buffer can take much of it
 
 
 def glance_at(member: Member, band: str, grid: Grid, glances: Glances) -> tuple[np.ndarray, np.ndarray]:
@@ -42,15 +45,19 @@ def glance_at(member: Member, band: str, grid: Grid, glances: Glances) -> tuple[
 
 def survey_stack(stack: Stack, masked: bool, check: Callable[[], None]) -> Survey:
     """Scenes are glanced at only when their date is asked about."""
-    by_day = defaultdict(list)
+    by_day, band = defaultdict(list), stack.bands[0]
     for member in stack.members:
         by_day[member.scene.day].append(member)
 
     @cache
     def clear_share(day: date) -> float:
         check()
+        if stack.cloud_buffer and stack.grid.window.pixels <= SMALL_STACK:
+            scenes = (replace(one.scene, bands={band: one.scene.bands[band]}) for one in by_day[day])
+            alone = replace(stack, members=tuple(replace(one, scene=scene) for one, scene in zip(by_day[day], scenes)))
+            return survey_observations(read_tile(alone, stack.grid.window)).clear_share(day)
         with quiet_gdal(**READ_OPTIONS):
-            return max(float(glance_at(one, stack.bands[0], stack.grid, Glances())[1].mean()) for one in by_day[day])
+            return max(float(glance_at(one, band, stack.grid, Glances())[1].mean()) for one in by_day[day])
 
     return Survey(stack.dates, clear_share, masked)
 

@@ -22,7 +22,7 @@ class FindingsStore:
         self._layout: dict[str, tuple[tuple[int, ...], np.dtype]] = {}  # the shape after the pixel axis
         self.outcomes = dict.fromkeys(Outcome, 0)
         self.event_counts = np.zeros(1, np.int64)  # pixels by their number of disturbances
-        self.possible_events = 0
+        self.possible_events = self.trained = 0
 
     def add(self, tile: Window, findings: Findings) -> None:
         np.savez_compressed(self._path(tile), **findings)
@@ -36,6 +36,7 @@ class FindingsStore:
                 self.outcomes[outcome] += int((findings["outcome"] == outcome).sum())
             self.event_counts = np.pad(self.event_counts, (0, max(len(counts) - len(self.event_counts), 0)))
             self.event_counts[: len(counts)] += counts
+            self.trained += int(np.count_nonzero(findings.get("trained", 0)))
             self.possible_events += int(np.count_nonzero(findings["possible_day"]))
 
     def event_axes(self) -> dict[str, int]:

@@ -36,7 +36,7 @@ def design(days, periods):
 
 
 def fit(days, values, years):
-    """The second screen, then equation 1: coefficients (term, band), or None for too few observations."""
+    """The second screen, then equation 1: coefficients (term, band) and the days and values fitted, or None."""
     fewest = 1.5 * (2 * years + 3)
     if len(days) <= fewest:
         return None
@@ -44,7 +44,8 @@ def fit(days, values, years):
     clear = ~((green > 0.04) | ((nir < -0.04) & (swir1 < -0.04)))
     if clear.sum() <= fewest:
         return None
-    return np.linalg.lstsq(design(days[clear], [*range(1, years + 1), 0.5]), values[clear], rcond=None)[0]
+    days, values = days[clear], values[clear]
+    return np.linalg.lstsq(design(days, [*range(1, years + 1), 0.5]), values, rcond=None)[0], days, values
 
 
 def predict(model, day):
@@ -53,7 +54,7 @@ def predict(model, day):
 
 
 class PlainCmfda:
-    """The results: `model` of the first period, `masks` of all, `events`, `regrowth` days and the `possible` day."""
+    """Gives the first period's `coefficients`, `masks` of all, `events`, `regrowth` days and the `possible` day."""
 
     def __init__(self, days, values, qa, first_year, training_years=2, refit_years=5, **rules):
         self.days, values = usable(days, values, qa)
@@ -61,7 +62,7 @@ class PlainCmfda:
         self.index, self.threshold, self.single_threshold = INDICES[rules.get("change_index", "di")]
         self.single = rules.get("differencing") == "single-date"
         self.needed = 1 if self.single else rules.get("consecutive", 3)
-        self.events, self.regrowth, self.possible = [], [], 0
+        self.events, self.regrowth, self.possible, self.coefficients = [], [], 0, None
 
         periods = []
         for year in count(first_year, refit_years) if refit_years else [first_year]:
@@ -78,13 +79,20 @@ class PlainCmfda:
     def train(self, first, last):
         """The model, and whether it is stable forest (equation 2)."""
         rows = np.flatnonzero((self.days >= first) & (self.days <= last))
-        model = fit(self.days[rows], self.values[rows], self.years)
-        if model is None:
+        fitted = fit(self.days[rows], self.values[rows], self.years)
+        if fitted is None:
             return None, False
-        overall = model[0]
+        model, days, values = fitted
+        self.coefficients = self.coefficients if hasattr(self, "model") else model.copy()
+        slow = design(days, range(1, self.years + 1))[:, 3:] @ model[3:-2]
+        times = np.sort((days % 365.25).astype(int))
+        seasonal = np.diff(times, append=times[0] + 366).max() > 122
+        if self.years > 2:
+            model[0] += slow.mean(axis=0)
+        overall = values.mean(axis=0) if seasonal else model[0]
+        amplitude = np.ptp(slow[:, SWIR2]) / 2 if seasonal or self.years > 2 else np.linalg.norm(model[3:-2, SWIR2])
         forest = (overall[NIR] - overall[RED]) / (overall[NIR] + overall[RED]) > 0.6 and overall[SWIR2] < 0.1
-        steady = np.linalg.norm(model[3:-2, SWIR2]) < 0.02
-        return model, bool(forest and steady and not self.changed(model, rows[-1], single=True))
+        return model, bool(forest and amplitude < 0.02 and not self.changed(model, rows[-1], single=True))
 
     def changed(self, model, row, single):
         """Equation 4, or one observation of equation 5."""

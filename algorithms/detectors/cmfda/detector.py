@@ -15,9 +15,10 @@ from ..observations import OPTICAL_BANDS, REFLECTANCE_SCALE, optical
 from ..rules import new_rules, set_lanes
 from .flow import Models, run_pixels
 from .settings import RATIO_BANDS, CmfdaSettings
-from .state import RULE_FIELDS, SEASONAL_TERMS, STATE, WORK
+from .state import MOST_PERIODS, RULE_FIELDS, SEASONAL_TERMS, STATE, WORK
 from .training import fewest_for, terms_for
 
+NEVER = 2**31 - 2  # as a day
 COEFFICIENT_STEP = 1 / 16  # of reflectance × 10,000: far under the noise, and it lets the raster compress
 
 
@@ -25,7 +26,7 @@ class Cmfda(Detector):
     """The settings must name the training period; `CmfdaSettings.fitted_to` does. `resumable` is as for `Sccd`."""
 
     KERNEL = run_pixels
-    FURTHER_SUMMARY: ClassVar[list] = [("forest", "i8")]
+    FURTHER_SUMMARY: ClassVar[list] = [("forest", "i8"), ("trained", "?")]
 
     def __init__(
         self,
@@ -61,7 +62,16 @@ class Cmfda(Detector):
         order = [0, 1, 2, *range(SEASONAL_TERMS, coefficients.shape[1]), 3, 4]
         findings["coefficients"] = np.rint(coefficients[:, order] / COEFFICIENT_STEP) * COEFFICIENT_STEP
         if predicted.shape[1]:
-            findings["predicted"], findings["observed"] = np.rint(predicted), observed.copy()
+            days, onsets, confirmations = (
+                self._models.days[:, None],
+                findings["day"][:, None],
+                findings["confirmed_day"][:, None],
+            )
+            changing = ((onsets <= days) & (days <= confirmations)).any(axis=2)
+            findings["predicted"], findings["observed"] = (
+                np.rint(predicted),
+                np.where(changing[..., None], np.nan, observed),
+            )
         return findings
 
 
@@ -70,11 +80,11 @@ def _rules(settings: CmfdaSettings, bands: tuple[str, ...]) -> np.ndarray:
     if period is None:
         raise StandwatchError("CMFDA has no training period. Give training_start and training_end.")
     settings.tested_bands(bands)
-    rules["first_day"], rules["last_day"], rules["years"] = (
-        period.start.toordinal(),
-        period.end.toordinal(),
-        period.years,
-    )
+    count = MOST_PERIODS if settings.refit_years and settings.monitor != "backward" else 1
+    rules["periods"], rules["years"] = NEVER, period.years
+    rules["periods"][0, :count] = [
+        [day.toordinal() for day in period.later(settings.refit_years * k)] for k in range(count)
+    ]
     rules["fewest"] = fewest_for(period.years, settings.observations_per_term)
     rules["needed_run"] = 1 if settings.single_date else settings.consecutive
     rules["forward"], rules["backward"] = settings.monitor != "backward", settings.monitor != "forward"

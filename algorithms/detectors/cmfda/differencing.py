@@ -8,7 +8,7 @@ import numpy as np
 
 from ..breaks import DISTURBANCE, record_break
 from ..compiler import Record, inlined, kernel
-from ..lanes import Lanes, filled, load, store, total
+from ..lanes import Lanes, load, store, total
 from ..observations import REFLECTANCE_SCALE
 from .model import predict
 from .state import SEASONAL_TERMS
@@ -70,9 +70,9 @@ def measure_spread(state: Record, kept: int, rules: Record, work: Record) -> flo
 
 
 @kernel
-def is_forest(state: Record, rules: Record) -> bool:
+def is_forest(rules: Record, work: Record) -> bool:
     """The first half of equation 2: a high NDVI and a dark SWIR2 overall."""
-    overall = load(state.model, 0)
+    overall = load(work.overall, 0)
     red, nir = total(overall * load(rules.red, 0)), total(overall * load(rules.nir, 0))
     dark = total(overall * load(rules.swir2, 0)) < rules.forest_swir2 * REFLECTANCE_SCALE
     return dark and nir + red > 0 and nir - red > rules.forest_ndvi * (nir + red)
@@ -81,10 +81,7 @@ def is_forest(state: Record, rules: Record) -> bool:
 @kernel
 def is_stable(state: Record, last: int, rules: Record, work: Record) -> bool:
     """The second half: little inter-annual change in SWIR2, and none in the `last` observation."""
-    squares = filled(0)
-    for term in range(SEASONAL_TERMS, SEASONAL_TERMS + 2 * (rules.years - 1)):
-        squares += load(work.coefficients, term) * load(work.coefficients, term)
-    if math.sqrt(total(squares * load(rules.swir2, 0))) >= rules.stable_swir2 * REFLECTANCE_SCALE:
+    if total(load(work.amplitude, 0) * load(rules.swir2, 0)) >= rules.stable_swir2 * REFLECTANCE_SCALE:
         return False
     observed, predicted = load(state.values, last), predict(state.model, state.days[last])
     return not _changed_on_one_date(index_change(observed, predicted, rules), observed - predicted, rules)

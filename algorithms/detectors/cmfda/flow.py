@@ -14,13 +14,9 @@ from ..compiler import Record, entry_point, inlined, kernel
 from ..findings import Outcome
 from ..initial_window import shift_down
 from ..lanes import WIDTH, load, store
-from ..observations import DAYS_PER_YEAR
 from ..preparation import BATCH, Batch, Screen, prepare
 from .differencing import extend_run, is_forest, is_stable, measure_spread, record_run
-from .model import fit_model, predict, screen
-from .state import MOST_PERIODS, SEASONAL_TERMS
-
-NEVER = 2**31 - 1  # as a day
+from .model import describe_model, fit_model, predict, screen
 
 
 class Models(NamedTuple):
@@ -59,12 +55,13 @@ def run_pixels(
             if not keep_states or state.period == 0:
                 trained = _train(state, batch, slot, rules)
                 _estimate(state, models, pixel, rules, work)
+                state.trained = state.model_count > 0
                 if state.monitoring and rules.backward:
                     _monitor_backwards(state, batch, slot, breaks[pixel], rules)
                 state.monitoring &= rules.forward
                 _keep_observed(state, batch, slot, trained, models, pixel)
             _monitor(state, batch, slot, trained, breaks[pixel], models, pixel, rules, work)
-            summaries[pixel].forest = state.forest
+            summaries[pixel].forest, summaries[pixel].trained = state.forest, state.trained
             summarise(state, summaries[pixel], _outcome(state), state.run_day if state.run else 0)
 
 
@@ -95,7 +92,7 @@ def _train(state: Record, batch: Batch, slot: int, rules: Record) -> int:
     clear_tally(state)
     state.end = state.run = state.period = state.forest = 0
     state.monitoring = state.stable = False
-    state.period_start, state.period_end = rules.first_day, rules.last_day
+    state.period_start, state.period_end = rules.periods[0, 0], rules.periods[0, 1]
     index = 0
     while index < batch.lengths[slot] and batch.days[slot, index] <= state.period_end:
         if not _is_repeat(batch, slot, index):
@@ -111,21 +108,16 @@ def _estimate(state: Record, models: Models, pixel: int, rules: Record, work: Re
     kept = screen(state, count, rules, work) if count >= rules.fewest else 0
     if kept >= rules.fewest:
         fit_model(state, kept, rules.years, work)
-        for term in range(SEASONAL_TERMS):
-            store(state.model, term, load(work.coefficients, term))
+        describe_model(state, kept, rules.years, work)
         state.spread = measure_spread(state, kept, rules, work)
         undisturbed = state.latest_disturbance < state.period_start
         state.stable = undisturbed and is_stable(state, count - 1, rules, work)
-        state.monitoring = undisturbed if rules.own_mask else state.stable and is_forest(state, rules)
+        state.monitoring = undisturbed if rules.own_mask else state.stable and is_forest(rules, work)
         _keep_model(state, models, pixel, work)
         state.model_count += 1
-    if state.period < MOST_PERIODS:
-        state.forest |= np.int64(state.monitoring) << state.period
+    state.forest |= np.int64(state.monitoring) << state.period
     state.period += 1
-    state.period_start = state.period_end = NEVER
-    if rules.refit_years and rules.forward:
-        shift = round(state.period * rules.refit_years * DAYS_PER_YEAR)
-        state.period_start, state.period_end = rules.first_day + shift, rules.last_day + shift
+    state.period_start, state.period_end = rules.periods[state.period, 0], rules.periods[state.period, 1]
     outdated = np.searchsorted(state.days[: state.end], state.period_start)
     shift_down(state, outdated, outdated)
 
@@ -197,7 +189,7 @@ def _monitor_backwards(state: Record, batch: Batch, slot: int, breaks: np.ndarra
         day = batch.days[slot, index]
         if changed_day and not recovered_day and day > changed_day:
             recovered_day = day
-        if day >= rules.first_day:
+        if day >= rules.periods[0, 0]:
             break
         if _is_repeat(batch, slot, index):
             continue
@@ -224,6 +216,6 @@ def _record_regrowth(state: Record, breaks: np.ndarray, day: int) -> None:
 def _outcome(state: Record) -> Outcome:
     if state.break_counts[DISTURBANCE] > 0:
         return Outcome.DISTURBED
-    if state.model_count > 0:
-        return Outcome.UNDISTURBED if state.forest or state.monitoring else Outcome.NOT_FOREST
+    if state.trained:  # a later model alone leaves years unwatched
+        return Outcome.UNDISTURBED if state.forest else Outcome.NOT_FOREST
     return Outcome.TOO_FEW_CLEAR if state.clear_count > 0 else Outcome.NEVER_OBSERVED

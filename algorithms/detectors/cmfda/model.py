@@ -8,11 +8,13 @@ import numpy as np
 
 from ..compiler import Record, inlined, kernel
 from ..harmonics import ANNUAL_COS, TERMS, cycle_day
-from ..lanes import WIDTH, Lanes, load, total
+from ..lanes import WIDTH, Lanes, filled, load, maximum, minimum, square_root, store, total
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE
 from ..tmask import fit_tmask
-from .state import SEASONAL_TERMS
+from .state import DAYS_IN_CYCLE, SEASONAL_TERMS
 
+PAPER_YEARS = 2
+LONGEST_UNSEEN = 122  # days: a third of the year, over which two harmonics swing freely
 DEPENDENT_TERM = 1e-9  # the share of its squared length that a term must have of its own, or get a coefficient of 0
 
 
@@ -60,6 +62,51 @@ def fit_model(state: Record, kept: int, years: int, work: Record) -> None:
     for term in range(terms):
         for band in range(WIDTH):
             work.coefficients[term, band] = work.solution[term, band]
+
+
+@kernel
+def describe_model(state: Record, kept: int, years: int, work: Record) -> None:
+    """Set the predicting `state.model`, and the overall reflectance and inter-annual amplitude of equation 2.
+
+    The paper reads the last two off the coefficients. That needs observations all round the year, and cycles that do
+    not overlap with the constant. Without them the coefficients grow and cancel, so the fitted curve is read instead.
+    """
+    for term in range(SEASONAL_TERMS):
+        store(state.model, term, load(work.coefficients, term))
+    store(work.overall, 0, load(state.model, 0))
+    squares = filled(0)
+    for term in range(SEASONAL_TERMS, SEASONAL_TERMS + 2 * (years - 1)):
+        squares += load(work.coefficients, term) * load(work.coefficients, term)
+    store(work.amplitude, 0, square_root(squares))
+    seasonal = _longest_unseen(state, kept, work) > LONGEST_UNSEEN
+    if not seasonal and years <= PAPER_YEARS:
+        return
+    observed, slow_sum, lowest, highest = filled(0), filled(0), filled(np.inf), filled(-np.inf)
+    for index in range(kept):
+        row, slow = work.kept[index], filled(0)
+        _fill_design(state.days[row], years, work)
+        for term in range(SEASONAL_TERMS, SEASONAL_TERMS + 2 * (years - 1)):
+            slow += load(work.coefficients, term) * work.design[term]
+        observed, slow_sum = observed + load(state.values, row), slow_sum + slow
+        lowest, highest = minimum(lowest, slow), maximum(highest, slow)
+    if years > PAPER_YEARS:
+        store(state.model, 0, load(state.model, 0) + slow_sum / kept)
+    store(work.overall, 0, observed / kept if seasonal else load(state.model, 0))
+    store(work.amplitude, 0, (highest - lowest) * 0.5)
+
+
+@inlined
+def _longest_unseen(state: Record, kept: int, work: Record) -> int:
+    """The longest stretch of the year, in days, in which no observation of any year falls."""
+    for day in range(DAYS_IN_CYCLE):
+        work.seen[day] = 0
+    for index in range(kept):
+        work.seen[int(state.days[work.kept[index]] % DAYS_PER_YEAR)] = 1
+    first = last = longest = -1
+    for day in range(DAYS_IN_CYCLE):
+        if work.seen[day]:
+            first, longest, last = (day, 0, day) if first < 0 else (first, max(longest, day - last), day)
+    return max(longest, first + DAYS_IN_CYCLE - last)
 
 
 @inlined

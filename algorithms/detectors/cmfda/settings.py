@@ -89,7 +89,7 @@ class CmfdaSettings(RobustFitSettings):
         if period and period.start > period.end:
             raise StandwatchError(f"training_start {period.start} is after training_end {period.end}: swap them.")
         if period and not 0.5 <= (period.end - period.start).days / DAYS_PER_YEAR < training.MOST_YEARS + 0.5:
-            raise StandwatchError(f"The training period {period} must be from 1 to {training.MOST_YEARS} years long.")
+            raise StandwatchError(f"The training period {period} must last 6 months to {training.MOST_YEARS} years.")
         if self.threshold is not None and not 0 < self.threshold <= 2:
             raise StandwatchError(f"The threshold cannot be {self.threshold:g}: give one up to 2, such as 0.12.")
         if len(self.predict_dates) > MOST_PREDICTED:
@@ -148,10 +148,17 @@ class CmfdaSettings(RobustFitSettings):
         mask = self.forest_rule if self.forest_rule != "auto" else "all" if survey.masked else "stable"
         return replace(self, training_start=period.start, training_end=period.end, forest_rule=mask)
 
-    def advice(self, available: tuple[str, ...]) -> list[str]:
+    def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         where = "stable forest" if self.forest_rule == "stable" else "every pixel given"
         way = self.monitor.replace("both", "both ways")
-        return [f"Training on {self.training}; monitoring {where} {way} from there."]
+        lines, period = [f"Training on {self.training}; monitoring {where} {way} from there."], self.training
+        assert period
+        before, after = survey.dates[0] < period.start, survey.dates[-1] > period.end
+        if not {"forward": after, "backward": before, "both": before or after}[self.monitor]:
+            lines.append("No image lies that way, so nothing can be found. Move the training, or change the direction.")
+        elif before and self.monitor == "forward":
+            lines.append(f"The images before {period.start} are not monitored unless the direction is both.")
+        return lines
 
     def no_model_remedy(self, survey: Survey) -> str:
         period, per_term = self.training, self.observations_per_term

@@ -12,7 +12,8 @@ from .training import MOST_YEARS, terms_for
 QUEUE = 2081  # observations of one training period, at most one a day, and of a run that is pending at its end
 MOST_TERMS = terms_for(MOST_YEARS)
 SEASONAL_TERMS = 5  # those of equation 3. They come first: a0, the annual pair, the semi-annual pair
-MOST_PERIODS = 63  # whose forest masks are recorded
+MOST_PERIODS = 63  # the training period and its re-estimations
+DAYS_IN_CYCLE = 366
 
 # Consecutive observations that show change.
 RUN_FIELDS = [("run", "i4"), ("run_day", "i4"), ("run_change", "f4"), lanes_field("run_residual")]
@@ -30,6 +31,7 @@ STATE = np.dtype(
         ("period_start", "i4"),
         ("period_end", "i4"),
         ("forest", "i8"),  # a bit for each period in which the pixel was in the forest mask
+        ("trained", "?"),  # whether the first period gave a model
         ("monitoring", "?"),
         ("stable", "?"),  # whether the model's period showed no change, whatever the land cover
     ],
@@ -44,12 +46,16 @@ WORK = np.dtype(
         ("gram", "f8", (MOST_TERMS, MOST_TERMS)),
         ("solution", "f8", (MOST_TERMS, WIDTH)),
         lanes_field("coefficients", MOST_TERMS),
+        lanes_field("overall"),  # reflectance
+        lanes_field("amplitude"),  # of the inter-annual change
+        ("seen", "u1", (DAYS_IN_CYCLE,)),  # days of the year
     ],
     align=True,
 )
 
 RULE_FIELDS = [
-    *((name, "i8") for name in ("first_day", "last_day", "years", "fewest", "needed_run")),
+    ("periods", "i4", (MOST_PERIODS + 1, 2)),  # first and last days; after the last period, a day that never comes
+    *((name, "i8") for name in ("years", "fewest", "needed_run")),
     *((name, "?") for name in ("forward", "backward", "single_date", "own_mask", "has_ratio")),
     *((name, "f4") for name in ("multi_threshold", "single_threshold", "denominator")),
     # Weights of the bands: the change index's two sums, and 1 in one band each.

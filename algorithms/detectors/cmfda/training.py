@@ -11,7 +11,7 @@ from ..detector_settings import Survey
 from ..observations import DAYS_PER_YEAR
 
 MOST_YEARS = 5
-COMFORTABLE = 1.5  # times the fewest observations, from which the earliest period is good enough
+COMFORTABLE = 1.25  # times the fewest observations, from which the earliest period is good enough
 SLACK_DAYS = 366  # by which a period may reach past the data: calendar years over a short season do
 
 
@@ -24,8 +24,16 @@ class Period(NamedTuple):
         """N of equation 1."""
         return max(round(((self.end - self.start).days + 1) / DAYS_PER_YEAR), 1)
 
+    def later(self, years: int) -> Period:
+        return Period(_shifted(self.start, years), _shifted(self.end, years))
+
     def __str__(self) -> str:
         return f"{self.start} to {self.end}"
+
+
+def _shifted(day: date, years: int) -> date:
+    year = min(max(day.year + years, date.min.year + 1), date.max.year - 1)
+    return date(year, day.month, 1) + timedelta(day.day - 1)
 
 
 def terms_for(years: int) -> int:
@@ -39,22 +47,18 @@ def fewest_for(years: int, per_term: float) -> int:
 
 def completed(start: date | None, end: date | None, years: int) -> Period | None:
     """A period of this many years, if only one end is given."""
-
-    def shifted(day: date, by: int) -> date:
-        return date(min(max(day.year + by, date.min.year + 1), date.max.year - 1), day.month, 1) + timedelta(
-            day.day - 1
-        )
-
     if start:
-        return Period(start, end or shifted(start, years) - timedelta(1))
-    return Period(shifted(end, -years) + timedelta(1), end) if end else None
+        return Period(start, end or _shifted(start, years) - timedelta(1))
+    return Period(_shifted(end, -years) + timedelta(1), end) if end else None
 
 
 def choose(survey: Survey, years: int, per_term: float, backward: bool) -> Period:
     """Calendar years: the earliest that are clear enough, or for looking backwards the latest; else the clearest."""
     period = _best(survey, years, per_term, backward)
     if period is None:
-        raise StandwatchError(f"No training period will do. {suggestion(survey, years, per_term, backward)}")
+        raise StandwatchError(
+            f"No {years} calendar years will do for training. {suggestion(survey, years, per_term, backward)}"
+        )
     return period
 
 

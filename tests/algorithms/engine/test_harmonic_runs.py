@@ -89,18 +89,32 @@ def test_predicted_images_follow_the_season_and_are_scored_against_an_observed_o
 @pytest.mark.parametrize(
     ("cloudy", "period", "problem"),
     [
-        (slice(0), ("1990-01-01", "1991-12-31"), "lies outside the images, which run from 2001-01-05 to 2005-12-18"),
-        (slice(None), ("2001-01-01", "2002-12-31"), "has 6 images with clear ground, and a model needs 11"),
-        (slice(None, None, 4), ("2001-01-01", "2002-12-31"), "no pixel has the 11 clear observations"),
+        (
+            lambda number: [],
+            ("1990-01-01", "1991-12-31"),
+            "lies outside the images, which run from 2001-01-05 to 2005-12-18",
+        ),
+        (
+            lambda number: slice(None),
+            ("2001-01-01", "2002-12-31"),
+            "has 4 images with clear ground, and a model needs 11",
+        ),
+        (
+            lambda number: np.arange(16) != number % 16,
+            ("2001-01-01", "2002-12-31"),
+            "no pixel has the 11 clear observations",
+        ),
     ],
 )
 def test_a_useless_training_period_is_refused_with_dates_that_work(cloudy, period, problem, tmp_path):
     for number, day in enumerate(DAYS):
         image = image_on(day)
-        image[7, :, cloudy if number < 40 else slice(0)] = 4
+        image[7][:, cloudy(number) if number < 42 else []] = 4
         write_raster(tmp_path / "in" / f"{cfmask_name(day)}.tif", image)
     with pytest.raises(api.StandwatchError, match=problem) as refusal:
-        api.detect("cmfda", tmp_path / "in", tmp_path / "maps", training_start=period[0], training_end=period[1])
+        api.detect(
+            "cmfda", tmp_path / "in", tmp_path / "maps", training_start=period[0], training_end=period[1], dilation=0
+        )
     assert not (tmp_path / "maps").exists()
     offered = dict(re.findall(r"(training_\w+) (\d{4}-\d\d-\d\d)", str(refusal.value)))
     assert len(offered) == 2

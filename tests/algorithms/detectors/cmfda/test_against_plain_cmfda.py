@@ -38,7 +38,7 @@ def compare(days, values, qa, first_year, **settings):
     pixels = [PlainCmfda(days, values[:, :, at], qa[:, at], first_year, **settings) for at in range(qa.shape[1])]
     for at, plain in enumerate(pixels):
         found = {name: array[at] for name, array in findings.items()}
-        model = np.nan if plain.model is None else plain.model * 10_000
+        model = np.nan if plain.coefficients is None else plain.coefficients * 10_000
         np.testing.assert_allclose(found["coefficients"], model, rtol=1e-4, atol=0.05, err_msg=f"pixel {at}")
         assert np.flatnonzero(found["forest"]).tolist() == np.flatnonzero(plain.masks).tolist(), at
         assert (found["count"], found["possible_day"]) == (len(plain.events), plain.possible), at
@@ -56,7 +56,7 @@ def test_each_change_index_matches_the_plain_detector(index, differencing):
     assert sum(len(pixel.events) for pixel in pixels) >= 5
 
 
-@pytest.mark.parametrize(("training_years", "refit_years"), [(1, 4), (2, 0), (2, 1), (3, 4), (4, 2)])
+@pytest.mark.parametrize(("training_years", "refit_years"), [(1, 1), (1, 4), (2, 0), (2, 1), (3, 4), (4, 2), (5, 3)])
 def test_training_and_re_estimation_match_the_plain_detector(training_years, refit_years):
     pixels = compare(*harvested(25, seed=2), 1997, training_years=training_years, refit_years=refit_years)
     assert {pixel.masks[0] for pixel in pixels} == {True, False}

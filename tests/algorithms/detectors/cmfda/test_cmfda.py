@@ -146,3 +146,19 @@ def test_a_missing_band_is_named_and_a_stored_index_serves():
     assert api.detect_arrays("cmfda", DAYS, ndvi, change_index="ndvi", forest_rule="all").findings["day"].tolist() == [
         ONSET
     ]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"season_start": "05-01", "season_end": "09-30"}, {"training_years": 3}, {"training_years": 5}]
+)
+def test_forest_stays_in_the_mask_with_a_short_season_or_many_years(settings):
+    days = every(8, 7)
+    onset = first_from(days, after(6.5))
+    pixels = np.stack([forest(days, seed, noise=60, changes=[(onset, CLEARING)]) for seed in range(40)], axis=2)
+    assert (detect(pixels, days, **settings).findings["latest_day"] == onset).mean() > 0.9
+
+
+def test_a_pixel_first_modelled_at_a_re_estimation_is_not_called_undisturbed():
+    days = every(16, 10)
+    qa = np.column_stack([days * 0, 4 * (days < after(2))])
+    assert detect(np.stack([forest(days)] * 2, axis=2), days, qa).pixel(1).outcome is api.Outcome.TOO_FEW_CLEAR
