@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,7 +26,7 @@ class FindingsStore:
         self.possible_events = self.trained = 0
 
     def add(self, tile: Window, findings: Findings) -> None:
-        np.savez_compressed(self._path(tile), **findings)
+        _save(self._path(tile), findings)
         counts = np.bincount(findings["count"], minlength=1)
         with self._lock:
             self._tiles.append(tile)
@@ -64,3 +65,14 @@ class FindingsStore:
 
     def _path(self, tile: Window) -> Path:
         return self._folder / f"tile_{tile.row}_{tile.column}.npz"
+
+
+def _save(path: Path, findings: Findings) -> None:
+    """As `np.savez_compressed`, but only for arrays that are mostly zero: others would take long and gain little."""
+    with zipfile.ZipFile(path, "w", compresslevel=1) as archive:
+        for name, values in findings.items():
+            archive.compression = (
+                zipfile.ZIP_DEFLATED if 2 * np.count_nonzero(values) < values.size else zipfile.ZIP_STORED
+            )
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.save(entry, values)

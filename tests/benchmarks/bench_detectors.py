@@ -101,11 +101,11 @@ def main(python, folder):
         [
             *(pyxccd(python, HARVARD, name)["seconds"] for name in ("sccd", "cold")),
             *(kernel_seconds(real, name) for name in ("sccd", "cold", "cmfda")),
-            *(command(name, large, "--threads", "1")[0] for name in ("sccd", "cold", "cmfda")),
+            *(command(name, large, "--threads", "1")[0] for name in ("sccd", "cmfda")),
         ]
         for _ in range(ROUNDS)
     ]
-    peer_sccd, peer_cold, sccd, cold, cmfda, sccd_files, cold_files, cmfda_files = np.min(rounds, axis=0) * 1e6
+    peer_sccd, peer_cold, sccd, cold, cmfda, sccd_files, cmfda_files = np.min(rounds, axis=0) * 1e6
     two_threads, peak = command("sccd", large, "--threads", "2")
     small_peak = max(command(name, large, "--threads", "2", "--memory", str(SMALL_BUDGET))[1] for name in METHODS)
     default = scene_in(folder / "default")
@@ -114,7 +114,7 @@ def main(python, folder):
 
     print(f"µs a pixel, pyxccd's kernels: S-CCD {peer_sccd:.0f}, COLD {peer_cold:.0f}")
     print(f"µs a pixel, kernels: S-CCD {sccd:.0f}, COLD {cold:.0f}, CMFDA {cmfda:.0f}")
-    print(f"µs a pixel, files to rasters: S-CCD {sccd_files:.0f}, COLD {cold_files:.0f}, CMFDA {cmfda_files:.0f}")
+    print(f"µs a pixel, files to rasters: S-CCD {sccd_files:.0f}, CMFDA {cmfda_files:.0f}")
     print(f"two threads: {sccd_files / two_threads / 1e6:.2f} times one")
     targets = [
         ("S-CCD's kernel, times pyxccd's", peer_sccd / sccd, 45),
