@@ -58,7 +58,7 @@ class BuildStack(StandwatchAlgorithm):
             "override that.",
             "A <b>.vrt</b> stack copies no pixels, so keep the scenes. A <b>.tif</b> stack is a packed copy that "
             "stands alone and gives single pixels quickly.",
-            "On the map, the stack shows a clear recent scene. Next, give it to <i>S-CCD</i>.",
+            "On the map, the stack shows a clear recent scene. Next, give it to a detector, such as <i>S-CCD</i>.",
         )
 
     def initAlgorithm(self, config: Any = None) -> None:

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..compiler import Record, inlined, kernel
-from ..harmonics import ANNUAL_COS, TERMS, cycle_day
+from ..harmonics import ANNUAL_COS, CYCLE_DAYS, TERMS, cycle_day
 from ..lanes import WIDTH, Lanes, filled, load, maximum, minimum, square_root, store, total
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE
 from ..tmask import fit_tmask
-from .state import DAYS_IN_CYCLE, SEASONAL_TERMS
+from .state import DAYS_IN_CYCLE, SEASONAL_TERMS, YEAR_PARTS
 
 PAPER_YEARS = 2
 LONGEST_UNSEEN = 122  # days: a third of the year, over which two harmonics swing freely
@@ -97,16 +97,20 @@ def describe_model(state: Record, kept: int, years: int, work: Record) -> None:
 
 @inlined
 def _longest_unseen(state: Record, kept: int, work: Record) -> int:
-    """The longest stretch of the year, in days, in which no observation of any year falls."""
-    for day in range(DAYS_IN_CYCLE):
-        work.seen[day] = 0
+    """The longest stretch of the year, in days, in which no observation of any year falls, if that is over a part."""
+    for part in range(YEAR_PARTS):
+        work.earliest[part], work.latest[part] = DAYS_IN_CYCLE, -1
     for index in range(kept):
-        work.seen[int(state.days[work.kept[index]] % DAYS_PER_YEAR)] = 1
-    first = last = longest = -1
-    for day in range(DAYS_IN_CYCLE):
-        if work.seen[day]:
-            first, longest, last = (day, 0, day) if first < 0 else (first, max(longest, day - last), day)
-    return max(longest, first + DAYS_IN_CYCLE - last)
+        day = state.days[work.kept[index]] * 4 % CYCLE_DAYS // 4
+        part = day * YEAR_PARTS // DAYS_IN_CYCLE
+        work.earliest[part], work.latest[part] = min(work.earliest[part], day), max(work.latest[part], day)
+    longest, last = 0, -DAYS_IN_CYCLE
+    for part in range(YEAR_PARTS):
+        last = max(last, work.latest[part] - DAYS_IN_CYCLE)
+    for part in range(YEAR_PARTS):
+        if work.latest[part] >= 0:
+            longest, last = max(longest, work.earliest[part] - last), work.latest[part]
+    return longest
 
 
 @inlined

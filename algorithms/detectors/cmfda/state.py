@@ -13,7 +13,7 @@ QUEUE = 2081  # observations of one training period, at most one a day, and of a
 MOST_TERMS = terms_for(MOST_YEARS)
 SEASONAL_TERMS = 5  # those of equation 3. They come first: a0, the annual pair, the semi-annual pair
 MOST_PERIODS = 63  # the training period and its re-estimations
-DAYS_IN_CYCLE = 366
+DAYS_IN_CYCLE, YEAR_PARTS = 366, 6
 
 # Consecutive observations that show change.
 RUN_FIELDS = [("run", "i4"), ("run_day", "i4"), ("run_change", "f4"), lanes_field("run_residual")]
@@ -48,7 +48,7 @@ WORK = np.dtype(
         lanes_field("coefficients", MOST_TERMS),
         lanes_field("overall"),  # reflectance
         lanes_field("amplitude"),  # of the inter-annual change
-        ("seen", "u1", (DAYS_IN_CYCLE,)),  # days of the year
+        *((name, "i8", (YEAR_PARTS,)) for name in ("earliest", "latest")),  # day of the year seen in each part
     ],
     align=True,
 )
