@@ -10,12 +10,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Union
 
+from .algorithms.detectors.bulc.settings import BulcSettings
 from .algorithms.detectors.findings import Outcome
-from .algorithms.engine import arrays, detection, points, stacking
+from .algorithms.engine import arrays, bulc, detection, points, stacking
 from .algorithms.engine.arrays import ArrayDetection, Break, PixelHistory
+from .algorithms.engine.calibrating import Marks
 from .algorithms.engine.detection import Detection
 from .algorithms.engine.feedback import Feedback
-from .algorithms.engine.methods import Resources, method_named
+from .algorithms.engine.methods import BULC_OUTPUTS, Resources, method_named
 from .algorithms.engine.points import PointHistory
 from .algorithms.errors import Cancelled, StandwatchError
 from .algorithms.imagery.containers import as_path
@@ -41,6 +43,7 @@ __all__ = [
     "detect_points",
     "ordinal_day",
     "sample_scene",
+    "update_classes",
 ]
 
 AnyPath = Union[str, "os.PathLike[str]"]
@@ -49,9 +52,9 @@ AnyPath = Union[str, "os.PathLike[str]"]
 def sample_scene(
     folder: AnyPath, *, truth: AnyPath | None = None, feedback: Feedback | None = None, **settings: Any
 ) -> tuple[Path, Path]:
-    """Simulate Landsat scenes in a new or empty folder. Returns the folder and the truth raster.
+    """Simulate scenes in a new or empty folder. Returns the folder and the truth raster.
 
-    The settings are `size` and `seed`.
+    The settings are `size`, `seed` and `scenario`.
     """
     truth_path = Path(truth) if truth else None
     return stacking.make_sample(Path(folder), truth_path, SampleSettings.of(settings), feedback or Feedback())
@@ -81,10 +84,9 @@ def build_stack(
     if extent is not None and len(extent) != 4:
         raise StandwatchError("The extent needs four numbers: west, south, east and north.")
     area = None if extent is None else Extent(extent[0], extent[1], extent[2], extent[3], extent_crs)
-    sources = [source] if isinstance(source, (str, os.PathLike)) else source
-    titles = {as_path(path): str(title) for path, title in source.items()} if isinstance(source, Mapping) else {}
+    titles = _sources(source)
     request = Request(
-        tuple(map(as_path, sources)),
+        tuple(titles),
         StackSettings.of(settings),
         area,
         crs,
@@ -102,6 +104,8 @@ def detect(
     output: AnyPath | Mapping[str, AnyPath],
     *,
     mask: AnyPath | None = None,
+    changed: AnyPath | None = None,
+    unchanged: AnyPath | None = None,
     threads: int | None = None,
     memory: int | None = None,
     feedback: Feedback | None = None,
@@ -110,23 +114,58 @@ def detect(
     """Run a detector on a stack, or on anything that `build_stack` reads.
 
     `output` is a folder, which gets every raster, or the paths of those wanted, as in {"year": "year.tif"}.
-    `memory` is the budget in MiB.
+    `memory` is the budget in MiB. `changed` and `unchanged` are polygons on which SLIMS calibrates its thresholds.
     """
+    if method == "bulc":
+        return update_classes(source, output, mask=mask, threads=threads, memory=memory, feedback=feedback, **settings)
+    if (changed or unchanged) and not (changed and unchanged and method == "slims"):
+        raise StandwatchError("Calibration is for SLIMS, and needs both changed and unchanged areas.")
     chosen = method_named(method)
     checked = chosen.settings.of(settings)
-    if isinstance(output, Mapping):
-        paths = {name: Path(path) for name, path in output.items()}
-    else:
-        paths = {one.name: Path(output, one.file_name) for one in chosen.outputs(checked)}
     return detection.detect(
         chosen,
         as_path(source),
-        paths,
+        _paths(output, chosen.outputs(checked)),
         checked,
         os.fspath(mask) if mask else None,
         Resources.of({"threads": threads, "memory": memory}),
         feedback or Feedback(),
+        Marks(os.fspath(changed), os.fspath(unchanged)) if changed and unchanged else None,
     )
+
+
+def update_classes(
+    source: AnyPath | Sequence[AnyPath] | Mapping[AnyPath, str],
+    output: AnyPath | Mapping[str, AnyPath],
+    *,
+    mask: AnyPath | None = None,
+    threads: int | None = None,
+    memory: int | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Detection:
+    """Run BULC on dated class rasters. `source` is as for `build_stack`, and the rest as for `detect`."""
+    return bulc.update_classes(
+        _sources(source),
+        _paths(output, BULC_OUTPUTS),
+        BulcSettings.of(settings),
+        os.fspath(mask) if mask else None,
+        Resources.of({"threads": threads, "memory": memory}),
+        feedback or Feedback(),
+    )
+
+
+def _sources(source: AnyPath | Sequence[AnyPath] | Mapping[AnyPath, str]) -> dict[Path, str]:
+    """Each with its title, which may be empty."""
+    if isinstance(source, Mapping):
+        return {as_path(path): str(title) for path, title in source.items()}
+    return dict.fromkeys(map(as_path, [source] if isinstance(source, (str, os.PathLike)) else source), "")
+
+
+def _paths(output: AnyPath | Mapping[str, AnyPath], offered: Sequence[Any]) -> dict[str, Path]:
+    if isinstance(output, Mapping):
+        return {name: Path(path) for name, path in output.items()}
+    return {one.name: Path(output, one.file_name) for one in offered}
 
 
 def detect_points(
@@ -154,12 +193,19 @@ def detect_points(
 
 
 def detect_arrays(
-    method: str, dates: Sequence[Any], values: Mapping[str, Any], qa: Any = None, **settings: Any
+    method: str,
+    dates: Sequence[Any],
+    values: Mapping[str, Any],
+    qa: Any = None,
+    *,
+    sensors: Sequence[str] | None = None,
+    **settings: Any,
 ) -> ArrayDetection:
     """Run a detector on arrays that have the dates on their first axis and the pixels on any others.
 
     `values` maps band names to reflectance or an index, × 10,000 or from 0 to 1, with NaN where it is missing.
     `qa` holds CFmask classes; without it every observation counts as clear. The dates need not be in order.
+    `sensors` names that of each date, for SLIMS.
     """
     chosen = method_named(method)
-    return arrays.detect_arrays(chosen, dates, values, qa, chosen.settings.of(settings))
+    return arrays.detect_arrays(chosen, dates, values, qa, chosen.settings.of(settings), sensors)

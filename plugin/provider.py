@@ -8,11 +8,13 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.processing.buildstack import BuildStack
+from ..algorithms.processing.bulc import Bulc
 from ..algorithms.processing.cmfda import Cmfda
 from ..algorithms.processing.cold import Cold
 from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
+from ..algorithms.processing.slims import Slims
 from .worker_link import run_in_worker
 
 ICON = str(Path(__file__).resolve().parent.parent / "resources" / "icon.svg")
@@ -32,7 +34,7 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Points):
+        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Slims, Bulc, Points):
             self.addAlgorithm(algorithm(run_in_worker))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

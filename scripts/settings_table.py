@@ -5,12 +5,18 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
+from standwatch.algorithms.detectors.bulc.settings import BulcSettings
 from standwatch.algorithms.detectors.settings import Settings
 from standwatch.algorithms.engine.methods import METHODS
 from standwatch.algorithms.imagery.settings import StackSettings, TableSettings
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-PAGES = {"inputs": StackSettings, "points": TableSettings, **{name: one.settings for name, one in METHODS.items()}}
+PAGES = {
+    "inputs": StackSettings,
+    "points": TableSettings,
+    "bulc": BulcSettings,
+    **{name: one.settings for name, one in METHODS.items()},
+}
 HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 
@@ -15,6 +16,28 @@ from .findings import BREAK_PREFIXES, MAX_EVENTS, Findings
 from .observations import Observations, optical
 from .preparation import make_batch, make_screen
 from .rules import break_rules
+
+
+def kernel_arrays(
+    observations: Observations, bands: tuple[str, ...], count: int, pixels: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    """Days, values, QA and the pixels' indices, checked, since kernels do not check their bounds."""
+    dates, chosen = len(observations.days), np.arange(count) if pixels is None else pixels
+    if (
+        observations.bands != bands
+        or observations.values.shape != (dates, len(bands), count)
+        or observations.qa.shape != (dates, count)
+        or len(observations.sensors) not in (0, dates)
+        or (len(chosen) and not 0 <= chosen.min() <= chosen.max() < count)
+    ):
+        raise StandwatchError(f"These observations do not fit: give {count} pixels of {', '.join(bands)}.")
+    typed = (
+        (observations.days, np.int32),
+        (observations.values, np.int16),
+        (observations.qa, np.uint8),
+        (chosen, np.int64),
+    )
+    return tuple(np.require(array, kind, ("C", "W")) for array, kind in typed)
 
 
 class Detector:
@@ -46,24 +69,13 @@ class Detector:
 
     def advance(self, observations: Observations, pixels: np.ndarray | None = None) -> None:
         """Take in observations for the pixels with these indices, or for all. Pixels never advanced are masked."""
-        dates, count = len(observations.days), len(self._summaries)
-        chosen = np.arange(count) if pixels is None else pixels
-        if (
-            observations.bands != self._bands
-            or observations.values.shape != (dates, len(self._bands), count)
-            or observations.qa.shape != (dates, count)
-            or (len(chosen) and not 0 <= chosen.min() <= chosen.max() < count)
-        ):
-            raise StandwatchError(f"These observations do not fit: give {count} pixels of {', '.join(self._bands)}.")
-        type(self).KERNEL(
-            np.require(observations.days, np.int32, ("C", "W")),
-            np.require(observations.values, np.int16, ("C", "W")),
-            np.require(observations.qa, np.uint8, ("C", "W")),
-            np.require(chosen, np.int64, ("C", "W")),
-            self._screen,
-            make_batch(dates),
-            *self._arguments(),
-        )
+        arrays = kernel_arrays(observations, self._bands, len(self._summaries), pixels)
+        type(self).KERNEL(*arrays, self._screen, make_batch(len(observations.days)), *self._arguments())
+
+    @staticmethod
+    def refinement(settings: DetectorSettings, parts: Iterable[Findings]) -> Callable[[Findings], Findings] | None:
+        """A last step for each part's findings that depends on all the parts, if the detector has one."""
+        return None
 
     def findings(self) -> Findings:
         """The common findings, and for each break `confirmed_day` and `magnitude` (pixel, event, band).

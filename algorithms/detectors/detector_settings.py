@@ -19,11 +19,15 @@ class Survey(NamedTuple):
     dates: Sequence[date]  # in order, each once
     clear_share: Callable[[date], float]  # of the ground that the images of a date show; roughly
     masked: bool  # by the user
+    passes: Sequence[tuple[date, str]] = ()  # each date with each of its sensors
 
 
 # fmt: off
 @dataclass(frozen=True)
 class DetectorSettings(PeriodSettings):
+    mask_classes: tuple[int, ...] = setting(
+        Kind.CLASSES, (), "Mask classes",
+        "For a land-cover raster as the mask: the values to process, such as 41,42,43. Empty: all but 0.")
     min_reflectance: int = setting(
         Kind.WHOLE, 0, "Lowest reflectance",
         "Every band of a usable observation lies above this. Lower it where dark forest has negative blue values.",
@@ -56,6 +60,13 @@ class DetectorSettings(PeriodSettings):
     def tested_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
         """The bands that decide, given the modelled bands of the data. Raises if one that is needed is not there."""
         raise NotImplementedError
+
+    def needed_bands(self, available: tuple[str, ...]) -> tuple[str, ...] | None:
+        """The only bands to read, or None for all."""
+        return None
+
+    def magnitude_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        return available
 
     def shortest_series(self) -> tuple[int, float]:
         """The dates, and the days they span, without which no pixel can be monitored."""

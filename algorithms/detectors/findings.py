@@ -32,3 +32,11 @@ class Outcome(IntEnum):
     UNDISTURBED = 5
     DISTURBED = 6
     NOT_FOREST = 7  # by the detector's own mask
+
+
+class Cause(IntEnum):
+    """Of a disturbance, where a detector tells."""
+
+    NONE = 0
+    HARVEST = 1
+    FIRE = 2

@@ -51,6 +51,10 @@ class Observations:
     def pixels(self) -> int:
         return int(self.qa.shape[1])
 
+    def on_rows(self, rows: list[int]) -> Observations:
+        sensors = tuple(self.sensors[row] for row in rows) if self.sensors else ()
+        return Observations(self.days[rows], self.bands, self.values[rows], self.qa[rows], sensors)
+
 
 def optical(bands: tuple[str, ...]) -> tuple[str, ...]:
     """The bands that are modelled. The thermal band only screens observations."""

@@ -26,6 +26,7 @@ class Kind(Enum):
     DATES = "dates such as 2019-05-31, separated by commas"
     MONTH_DAY = "a month and day such as 05-31"
     NAMES = "names separated by commas"
+    CLASSES = "whole numbers separated by commas"
     TEXT = "text"
     SWITCH = "true or false"
     CHOICE = "one of its choices"
@@ -129,7 +130,7 @@ def _month_day(given: Any) -> str:
 
 def _items(given: Any) -> list[Any]:
     items = re.split(r"[\s,;]+", given) if isinstance(given, str) else [given] if isinstance(given, date) else given
-    return [item for item in items if item]
+    return [item for item in items if item != ""]
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -151,6 +152,7 @@ _PARSERS: dict[Kind, Any] = {
     Kind.DATES: lambda given: tuple(sorted({_date(day).isoformat() for day in _items(given)})),
     Kind.MONTH_DAY: _month_day,
     Kind.NAMES: _names,
+    Kind.CLASSES: lambda given: tuple(map(_whole, _items([given] if isinstance(given, int) else given))),
     Kind.TEXT: _text,
     Kind.SWITCH: _switch,
     Kind.CHOICE: lambda given: _text(given).lower(),

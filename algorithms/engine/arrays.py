@@ -11,7 +11,7 @@ import numpy as np
 
 from ..detectors.break_settings import BreakSettings
 from ..detectors.detector_settings import DetectorSettings
-from ..detectors.findings import BREAK_PREFIXES, Findings, Outcome
+from ..detectors.findings import BREAK_PREFIXES, Cause, Findings, Outcome
 from ..detectors.observations import (
     KNOWN_BANDS,
     REFLECTANCE_SCALE,
@@ -25,6 +25,7 @@ from ..detectors.observations import (
 from ..errors import StandwatchError
 from ..imagery.judging import is_unscaled
 from ..imagery.mosaic import buffer_clouds
+from ..imagery.sensors import sensor_in
 from ..imagery.surveying import survey_observations
 from .methods import Method
 
@@ -41,7 +42,7 @@ class Break:
     disturbance: bool  # otherwise regrowth or afforestation
     z: float
     magnitude: dict[str, float]  # observed minus predicted, reflectance × 10,000
-    label: str = ""  # disturbance, regrowth or afforestation
+    label: str = ""  # disturbance, regrowth or afforestation; from SLIMS, harvest or fire
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class ArrayDetection:
         if len(index) != len(self._shape):
             raise StandwatchError(f"The pixels have the shape {self._shape}: give {len(self._shape)} indices.")
         found = {name: values[index] for name, values in self.findings.items()}
-        bands = optical(self._observations.bands)
+        bands = self._settings.magnitude_bands(optical(self._observations.bands))
+        loss = Cause(found["cause"]).name.lower() if "cause" in found else "disturbance"
         breaks = [
             Break(
                 date.fromordinal(day),
@@ -76,7 +78,7 @@ class ArrayDetection:
                 not prefix,
                 z,
                 dict(zip(bands, magnitude)),
-                prefix.rstrip("_") or "disturbance",
+                prefix.rstrip("_") or loss,
             )
             for prefix in BREAK_PREFIXES
             if prefix + "day" in found
@@ -95,7 +97,12 @@ class ArrayDetection:
 
 
 def detect_arrays(
-    method: Method, dates: Sequence[Any], bands: Mapping[str, Any], qa: Any, settings: DetectorSettings
+    method: Method,
+    dates: Sequence[Any],
+    bands: Mapping[str, Any],
+    qa: Any,
+    settings: DetectorSettings,
+    sensors: Sequence[str] | None = None,
 ) -> ArrayDetection:
     days = _ordinal_days(dates)
     given = {name.lower(): np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in bands.items()}
@@ -118,13 +125,18 @@ def detect_arrays(
     if classes.ndim == 3 and settings.cloud_buffer:  # images, whose pixels have neighbours
         for image in classes:
             buffer_clouds(image, np.pad(image, settings.cloud_buffer), settings.cloud_buffer)
-    observations = within_period(Observations(days[kept], names, values, classes.reshape(len(kept), pixels)), settings)
+    if sensors is not None and len(sensors) != len(days):
+        raise StandwatchError(f"There are {len(sensors)} sensors for {len(days)} dates. Give one for each.")
+    named = () if sensors is None else tuple(sensor_in(sensors[row]) or sensors[row] for row in kept)
+    observations = within_period(
+        Observations(days[kept], names, values, classes.reshape(len(kept), pixels), named), settings
+    )
     return detect_observations(method, observations, fitted(settings, observations), shape[1:])
 
 
 def within_period(observations: Observations, settings: DetectorSettings) -> Observations:
     kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
-    return Observations(observations.days[kept], observations.bands, observations.values[kept], observations.qa[kept])
+    return observations.on_rows(kept)
 
 
 def fitted(settings: DetectorSettings, observations: Observations) -> DetectorSettings:
@@ -138,9 +150,11 @@ def detect_observations(
     detector = method.detector()(
         settings, observations.bands, observations.pixels, settings.most_events(len(observations.days))
     )
-    detector.advance(observations)
-    shape = (observations.pixels,) if shape is None else shape
-    return ArrayDetection(detector.findings(), shape, observations, settings)
+    detector.advance(within_period(observations, settings))
+    findings = detector.findings()
+    if refine := detector.refinement(settings, [findings]):
+        findings = refine(findings)
+    return ArrayDetection(findings, (observations.pixels,) if shape is None else shape, observations, settings)
 
 
 def _ordinal_days(dates: Sequence[Any]) -> np.ndarray:

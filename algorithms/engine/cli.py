@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ... import __version__
+from ..detectors.bulc.settings import BulcSettings
 from ..detectors.settings import Kind, Settings
 from ..errors import Cancelled, explain
 from ..imagery.sample.settings import SampleSettings
 from ..imagery.settings import StackSettings, TableSettings
 from .feedback import Feedback
-from .methods import METHODS, Resources
+from .methods import METHODS, SLIMS, Resources
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 _METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.DATES: "DATES", Kind.MONTH_DAY: "MM-DD"}
@@ -61,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"standwatch {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    sample = _command(commands, "sample", "Simulate a small landscape as Landsat scenes.", job="sample_scene")
+    sample = _command(commands, "sample", "Simulate a small landscape as satellite scenes.", job="sample_scene")
     sample.add_argument("folder", metavar="OUT_DIR", help="a new or empty folder")
     _add_settings(sample, SampleSettings)
 
@@ -86,8 +87,17 @@ def _parser() -> argparse.ArgumentParser:
         detect.add_argument("source", metavar="SOURCE", help="a stack, or anything that 'stack' reads")
         detect.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
         detect.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
+        for mark in ("changed", "unchanged") if method is SLIMS else ():
+            detect.add_argument(f"--{mark}", metavar="FILE", help=f"polygons of {mark} forest, to calibrate on")
         _add_settings(detect, Resources)
         _add_settings(detect, method.settings)
+    for parent in (methods, commands):
+        bulc = _command(parent, "bulc", "Steady a series of class rasters with BULC.", job="update_classes")
+        bulc.add_argument("source", metavar="SOURCE", nargs="+", help="folders, rasters or a CSV list of files")
+        bulc.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
+        bulc.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
+        _add_settings(bulc, Resources)
+        _add_settings(bulc, BulcSettings)
 
     methods = _command(commands, "points", "List the breaks at points.").add_subparsers(required=True, metavar="METHOD")
     for method in METHODS.values():

@@ -7,18 +7,19 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
 from ... import __version__
 from ..detectors.detector_settings import DetectorSettings, Survey
-from ..detectors.findings import Findings, Outcome
+from ..detectors.findings import Outcome
 from ..detectors.observations import Observations, optical
+from ..detectors.settings import Settings
+from ..detectors.slims.settings import SlimsSettings
 from ..errors import StandwatchError
-from ..imagery import reading
-from ..imagery.margins import Margins
-from ..imagery.mask import Mask, prepare_mask
+from ..imagery.gridding import finest_grid
+from ..imagery.mask import prepare_mask
 from ..imagery.stack import Stack
 from ..imagery.surveying import survey_stack
 from ..products.events import Contents
@@ -27,15 +28,15 @@ from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
 from ..products.writing import write_rasters
+from .calibrating import Marks, calibrated
 from .feedback import Feedback
 from .methods import SCORES, Method, Resources
 from .outputs import GEOTIFF, check_distinct, output_path
 from .report import log_outcomes, report_predictions
 from .stacking import load_source
-from .tiling import GDAL_CACHE, plan_tiles, run_tiles
+from .tile_runs import TileRuns
+from .tiling import GDAL_CACHE, run_tiles
 
-PIXELS_BETWEEN_CHECKS = 4096  # for a cancel; a fraction of a second
-READING_SHARE = 0.3  # of a tile's time
 TILES_SHARE = 0.95  # of the run's time
 
 
@@ -55,35 +56,43 @@ def detect(
     mask: str | None,
     resources: Resources,
     feedback: Feedback,
+    marks: Marks | None = None,
 ) -> Detection:
     """`outputs` names the rasters wanted, and where each goes."""
     started = time.monotonic()
+    if settings.mask_classes and not mask:
+        raise StandwatchError("There are mask classes but no mask. Give the land-cover raster as the mask.")
     paths = _output_paths(method, outputs, settings)
     stack, settings, survey = prepare(method, source, settings, bool(mask), feedback)
     inputs = {source.resolve(), *stack.files()}
     check_distinct(list(paths.values()), inputs | ({Path(mask).resolve()} if mask else set()))
-    detector, bands = method.detector(), optical(stack.bands)
-    pixel_bytes = reading.bytes_per_pixel(stack) + detector(settings, stack.bands, 0).bytes_per_pixel()
-    plan = plan_tiles(stack.grid, stack.block, pixel_bytes, resources.thread_count, resources.memory)
+    runs = TileRuns(method, settings, stack, resources, feedback.check)
+    plan, bands = runs.plan, settings.magnitude_bands(optical(stack.bands))
 
     with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
         scratch = staging.scratch(next(iter(paths.values())))
-        chosen = prepare_mask(mask, stack.grid, scratch, feedback.check) if mask else None
+        chosen = (
+            prepare_mask(mask, stack.grid, scratch / "mask.tif", feedback.check, settings.mask_classes)
+            if mask
+            else None
+        )
         load_kernel(method, settings, stack.bands, feedback)
-        store, margins = FindingsStore(scratch), Margins(stack, plan.tiles[0], feedback.check)
+        if marks and isinstance(settings, SlimsSettings):
+            settings = calibrated(settings, marks, runs, stack.grid, scratch, feedback)
+        store = FindingsStore(scratch)
 
         def work(tile: Window, report: Callable[[float], None]) -> None:
-            store.add(
-                tile, _detect_tile(detector(settings, stack.bands, tile.pixels), stack, chosen, margins, tile, report)
-            )
+            store.add(tile, runs.run(settings, tile, chosen.read(tile) if chosen else None, report))
 
         run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
+        if refine := method.detector().refinement(settings, store.parts()):
+            store = store.refined(refine)
         if not store.trained and (remedy := settings.no_model_remedy(survey)):
             raise StandwatchError(remedy)
         years = range(stack.dates[0].year, stack.dates[-1].year + 1)
         contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json())
-        about = {**provenance(method, settings, source), "STANDWATCH_SCENES": stack.describe()}
+        about = {**provenance(method.name, settings, source), "STANDWATCH_SCENES": stack.describe()}
         about.update({"STANDWATCH_MASK": mask} if mask else {})
         rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in paths}
         write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
@@ -103,6 +112,11 @@ def prepare(
     stack = _within_period(load_source(source, feedback), method, settings).with_cloud_buffer(settings.cloud_buffer)
     survey = survey_stack(stack, masked, feedback.check)
     settings, bands = settings.fitted_to(survey), optical(stack.bands)
+    stack = _within_period(stack, method, settings)
+    if needed := settings.needed_bands(bands):
+        stack = stack.with_bands(needed)
+    if method.streaming and not stack.size_chosen:
+        stack = replace(stack, grid=finest_grid(stack.grid, [member.grid for member in stack.members]))
     feedback.info(f"{method.title} on {stack.describe()}; testing {', '.join(settings.tested_bands(bands))}.")
     for advice in settings.advice(bands, survey):
         feedback.info(advice)
@@ -146,22 +160,10 @@ def load_kernel(method: Method, settings: DetectorSettings, bands: tuple[str, ..
     feedback.check()
 
 
-def _detect_tile(
-    run: Any, stack: Stack, mask: Mask | None, margins: Margins, tile: Window, report: Callable[[float], None]
-) -> Findings:
-    pixels = np.flatnonzero(mask.read(tile)) if mask else np.arange(tile.pixels)
-    if len(pixels):
-        observations = reading.read_tile(stack, tile, lambda share: report(READING_SHARE * share), margins.around)
-        for start in range(0, len(pixels), PIXELS_BETWEEN_CHECKS):
-            report(READING_SHARE + (1 - READING_SHARE) * start / len(pixels))
-            run.advance(observations, pixels[start : start + PIXELS_BETWEEN_CHECKS])
-    return run.findings()
-
-
-def provenance(method: Method, settings: DetectorSettings, source: Path) -> dict[str, str]:
+def provenance(method: str, settings: Settings, source: Path) -> dict[str, str]:
     return {
         "STANDWATCH_VERSION": __version__,
-        "STANDWATCH_METHOD": method.name,
+        "STANDWATCH_METHOD": method,
         "STANDWATCH_SETTINGS": json.dumps(settings.as_json()),
         "STANDWATCH_INPUT": str(source.resolve()),
     }

@@ -8,15 +8,19 @@ import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..detectors.cmfda.settings import CmfdaSettings
 from ..detectors.cold.settings import ColdSettings
 from ..detectors.detector_settings import DetectorSettings
 from ..detectors.sccd.settings import SccdSettings
 from ..detectors.settings import Kind, Settings, setting
+from ..detectors.slims.settings import SlimsSettings
 from ..errors import StandwatchError, missing_package
 from ..products.events import BREAK_RASTERS, COMMON_RASTERS, EventRaster
 from ..products.harmonic_rasters import CMFDA_RASTERS, COLD_RASTERS
 from ..products.prediction_scores import PREDICTION_SCORES
+from ..products.slims_rasters import SLIMS_RASTERS, bulc_rasters
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Method:
     rasters: tuple[EventRaster, ...]
     class_name: str  # in detectors/<name>/detector.py
     tables: tuple[Table, ...] = ()
+    streaming: bool = False  # it takes the dates a few at a time, and maps on the grid of the finest scenes
 
     def outputs(self, settings: DetectorSettings) -> list[EventRaster | Table]:
         """Those that these settings allow."""
@@ -64,17 +69,23 @@ class Method:
 
     def detector(self) -> Any:
         """The detector's class. Importing it imports numba, which must not happen inside QGIS."""
-        try:
-            importlib.import_module("numba")
-        except Exception as error:  # a numba that does not fit its numpy raises SystemError
-            raise missing_package("numba", error) from error
-        return getattr(importlib.import_module(f"..detectors.{self.name}.detector", __package__), self.class_name)
+        return getattr(load_detector_module(f"{self.name}.detector"), self.class_name)
+
+
+def load_detector_module(name: str) -> Any:
+    try:
+        importlib.import_module("numba")
+    except Exception as error:  # a numba that does not fit its numpy raises SystemError
+        raise missing_package("numba", error) from error
+    return importlib.import_module(f"..detectors.{name}", __package__)
 
 
 SCCD = Method("sccd", "S-CCD", SccdSettings, COMMON_RASTERS + BREAK_RASTERS, "Sccd")
 COLD = Method("cold", "COLD", ColdSettings, COMMON_RASTERS + COLD_RASTERS, "Cold")
 CMFDA = Method("cmfda", "CMFDA", CmfdaSettings, COMMON_RASTERS + CMFDA_RASTERS, "Cmfda", (SCORES,))
-METHODS = {method.name: method for method in (SCCD, COLD, CMFDA)}
+SLIMS = Method("slims", "SLIMS", SlimsSettings, COMMON_RASTERS + SLIMS_RASTERS, "Slims", streaming=True)
+METHODS = {method.name: method for method in (SCCD, COLD, CMFDA, SLIMS)}
+BULC_OUTPUTS = (*bulc_rasters(np.zeros(0, int), []), *COMMON_RASTERS)  # for their names and titles
 
 
 def method_named(name: str) -> Method:

@@ -52,6 +52,8 @@ def detect_points(
     feedback: Feedback,
 ) -> list[PointHistory]:
     output = output_path(output, BREAK_TABLES)
+    if getattr(settings, "bulc", False):
+        raise StandwatchError("BULC learns from a whole scene, so it cannot run at points. Map the stack instead.")
     check_not_input([output], set(tables))
     with staged(feedback.staging) as staging:
         path = staging.path_for(output)
@@ -68,7 +70,13 @@ def detect_points(
             for one in history.breaks
         ]
         located = any(one.position for one in found)
-        write_breaks(path, rows, optical(bands), located, provenance(method, settings, stack or tables[0]))
+        write_breaks(
+            path,
+            rows,
+            settings.magnitude_bands(optical(bands)),
+            located,
+            provenance(method.name, settings, stack or tables[0]),
+        )
         feedback.check()
     _log(found, rows, feedback)
     return found

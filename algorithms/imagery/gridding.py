@@ -75,6 +75,16 @@ def choose_grid(
     return model.part(chosen), left_out
 
 
+def finest_grid(grid: Grid, scenes: Sequence[Grid]) -> Grid:
+    """The same ground on the lattice of the scenes with the smallest pixels, if those are smaller than its own."""
+    sizes = {scene: pixel_size_in(scene, grid.crs) for scene in set(scenes)}
+    smallest = min(sizes.values())
+    if smallest > 0.95 * pixel_size_in(grid, grid.crs):
+        return grid
+    lattice = _lattice(_usual([scene for scene in scenes if sizes[scene] < 1.05 * smallest]), grid.crs, None)
+    return lattice.part(window_of(grid.bounds, lattice))
+
+
 def _known_crs(definition: str, subject: str) -> str:
     try:
         with quiet_gdal():

@@ -85,7 +85,14 @@ class _Indexer:
         members.sort(key=lambda member: (member.scene.day, member.scene.name))
         buffer = self._settings.cloud_buffer or max((stack.cloud_buffer for stack in stacks.values()), default=0)
         return Indexed(
-            Stack(grid, tuple(members), only.block if only else self._usual_block(members), buffer), self._skipped
+            Stack(
+                grid,
+                tuple(members),
+                only.block if only else self._usual_block(members),
+                buffer,
+                size_chosen=bool(self._settings.pixel_size),
+            ),
+            self._skipped,
         )
 
     def _check(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
@@ -26,11 +27,11 @@ class Mask:
         return gdal.Open(str(self.path)).ReadAsArray(*window)
 
 
-def prepare_mask(source: str, grid: Grid, folder: Path, check: Callable[[], None]) -> Mask:
+def prepare_mask(source: str, grid: Grid, path: Path, check: Callable[[], None], classes: Sequence[int] = ()) -> Mask:
     """Lay `source` on the grid once, in fixed blocks, so that the tiling of the run cannot move its edge."""
-    path, covered = folder / "mask.tif", False
+    covered = False
     with quiet_gdal():
-        block_of = _reader(source, grid)
+        block_of = _reader(source, grid, classes)
     with new_geotiff(path, grid, ["mask"], np.uint8) as dataset:
         for window in grid.window.tiles(4 * BLOCK, 4 * BLOCK):
             check()
@@ -42,20 +43,22 @@ def prepare_mask(source: str, grid: Grid, folder: Path, check: Callable[[], None
             write_window(dataset, window, inside[None].astype(np.uint8))
     if not covered:
         raise StandwatchError(
-            f"The mask {source} leaves no pixel of the stack. Pixels are processed where a raster is not zero, or "
-            "where their centre lies inside a polygon: check the mask's values, position and CRS."
+            f"The mask {source} leaves no pixel of the stack. Pixels are processed where a raster is not zero or "
+            "has one of mask_classes, or where their centre lies inside a polygon: check its values, position and CRS."
         )
     return Mask(path)
 
 
-def _reader(source: str, grid: Grid) -> Callable[[Window], np.ndarray]:
+def _reader(source: str, grid: Grid, classes: Sequence[int]) -> Callable[[Window], np.ndarray]:
     try:
         dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
     except RuntimeError as error:
         raise StandwatchError(f"The mask {source} cannot be opened ({error}). Give a raster or polygons.") from error
     if dataset.RasterCount:
         _require_crs(source, dataset.GetSpatialRef())
-        return lambda window: _from_raster(dataset, grid, window)
+        return lambda window: _from_raster(dataset, grid, window, classes)
+    if classes:
+        raise StandwatchError(f"The mask {source} is no raster, so it has no classes. Leave mask_classes empty.")
     layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
     layers = [layer for layer in layers if ogr.GT_Flatten(layer.GetGeomType()) in POLYGON_TYPES]
     if len(layers) != 1:
@@ -77,11 +80,12 @@ def _canvas(grid: Grid, window: Window) -> Any:
     return canvas
 
 
-def _from_raster(dataset: Any, grid: Grid, window: Window) -> np.ndarray:
+def _from_raster(dataset: Any, grid: Grid, window: Window, classes: Sequence[int]) -> np.ndarray:
     canvas = _canvas(grid, window)
+    canvas.GetRasterBand(1).Fill(np.nan)
     first_band = gdal.Translate("", dataset, format="VRT", bandList=[1])
     gdal.Warp(canvas, first_band, resampleAlg="near", errorThreshold=0, overviewLevel="NONE")
-    return np.nan_to_num(canvas.ReadAsArray()) != 0
+    return np.isin(canvas.ReadAsArray(), classes) if classes else np.nan_to_num(canvas.ReadAsArray()) != 0
 
 
 def _from_polygons(polygons: Any, grid: Grid, window: Window) -> np.ndarray:

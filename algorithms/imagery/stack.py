@@ -40,6 +40,11 @@ class Stack:
     block: tuple[int, int]  # the usual block of the files, in pixels: reading along it decodes each once
     cloud_buffer: int = 0  # pixels, to apply on reading
     packed_buffer: int = 0  # pixels, that a packed copy has had already
+    size_chosen: bool = False  # whether the user gave the pixel size
+
+    def with_bands(self, bands: tuple[str, ...]) -> Stack:
+        scenes = (replace(one.scene, bands={band: one.scene.bands[band] for band in bands}) for one in self.members)
+        return replace(self, members=tuple(replace(one, scene=scene) for one, scene in zip(self.members, scenes)))
 
     def with_cloud_buffer(self, least: int) -> Stack:
         return replace(self, cloud_buffer=max(self.cloud_buffer, least - self.packed_buffer))
@@ -109,7 +114,12 @@ def index_text(stack: Stack, folder: Path) -> str:
 
     scenes = [entry(member) for member in stack.members]
     return _text(
-        folder=str(folder), block=stack.block, cloud_buffer=stack.cloud_buffer, crs=list(systems), scenes=scenes
+        folder=str(folder),
+        block=stack.block,
+        cloud_buffer=stack.cloud_buffer,
+        size_chosen=stack.size_chosen,
+        crs=list(systems),
+        scenes=scenes,
     )
 
 
@@ -168,7 +178,12 @@ def open_stack(path: Path) -> Stack:
             folder = _scene_base(index, path.resolve().parent)
             members = [_member(entry, index["crs"], folder) for entry in index["scenes"]]
         return Stack(
-            grid, tuple(members), tuple(index["block"]), index.get("cloud_buffer", 0), index.get("packed_buffer", 0)
+            grid,
+            tuple(members),
+            tuple(index["block"]),
+            index.get("cloud_buffer", 0),
+            index.get("packed_buffer", 0),
+            index.get("size_chosen", False),
         )
     except (ValueError, LookupError, TypeError) as error:
         raise StandwatchError(f"The index in {path} is damaged. {remedy}") from error

@@ -53,13 +53,12 @@ def survey_stack(stack: Stack, masked: bool, check: Callable[[], None]) -> Surve
     def clear_share(day: date) -> float:
         check()
         if stack.cloud_buffer and stack.grid.window.pixels <= SMALL_STACK:
-            scenes = (replace(one.scene, bands={band: one.scene.bands[band]}) for one in by_day[day])
-            alone = replace(stack, members=tuple(replace(one, scene=scene) for one, scene in zip(by_day[day], scenes)))
+            alone = replace(stack, members=tuple(by_day[day])).with_bands((band,))
             return survey_observations(read_tile(alone, stack.grid.window)).clear_share(day)
         with quiet_gdal(**READ_OPTIONS):
             return max(float(glance_at(one, band, stack.grid, Glances())[1].mean()) for one in by_day[day])
 
-    return Survey(stack.dates, clear_share, masked)
+    return Survey(stack.dates, clear_share, masked, [(one.scene.day, one.scene.sensor) for one in stack.members])
 
 
 def survey_observations(observations: Observations) -> Survey:
@@ -69,4 +68,7 @@ def survey_observations(observations: Observations) -> Survey:
         rows = days == day.toordinal()
         return float(is_clear(observations.values[rows, :modelled], observations.qa[rows]).any(axis=0).mean())
 
-    return Survey([date.fromordinal(day) for day in np.unique(days).tolist()], cache(clear_share), False)
+    dates = list(map(date.fromordinal, days.tolist()))
+    return Survey(
+        sorted(set(dates)), cache(clear_share), False, list(zip(dates, observations.sensors or [""] * len(dates)))
+    )

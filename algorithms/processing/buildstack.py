@@ -12,25 +12,21 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
-    QgsProcessingParameterMultipleLayers,
-    QgsRasterLayer,
 )
 
-from ..errors import StandwatchError
 from ..imagery.settings import StackSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
+from .layers import add_raster_sources, raster_sources
 from .parameters import (
     GeoTiffDestination,
     StackDestination,
     add_settings,
     advanced,
-    qgis_enum,
     read_settings,
-    source_types,
     with_help,
 )
 
-INPUT, FILE, LAYERS, EXTENT, CRS, DATES = "INPUT", "FILE", "LAYERS", "EXTENT", "CRS", "DATES"
+EXTENT, CRS, DATES = "EXTENT", "CRS", "DATES"
 SKIP_DAMAGED, OUTPUT, CLEAR_COUNT, CHART, REPORT = "SKIP_DAMAGED", "OUTPUT", "CLEAR_COUNT", "CHART", "REPORT"
 
 
@@ -62,12 +58,9 @@ class BuildStack(StandwatchAlgorithm):
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        folder = qgis_enum("ProcessingFileParameterBehavior", QgsProcessingParameterFile, "Behavior").Folder
-        self.addParameter(QgsProcessingParameterFile(INPUT, tr("Folder of scenes"), folder, optional=True))
-        file = QgsProcessingParameterFile(FILE, tr("Or one file"), optional=True)
-        self.addParameter(with_help(file, "A raster with a band for each date, a NetCDF cube, or a CSV list of files."))
-        layers = QgsProcessingParameterMultipleLayers(LAYERS, tr("Or layers"), *source_types("Raster"), optional=True)
-        self.addParameter(with_help(layers, "Raster layers, or stacks to crop, pack or join."))
+        add_raster_sources(
+            self, "Folder of scenes", "A raster with a band for each date, a cube, a CSV list or a stack."
+        )
         extent = QgsProcessingParameterExtent(EXTENT, tr("Extent"), optional=True)
         self.addParameter(with_help(extent, "The area to keep. Empty: all that the scenes cover."))
         skip = QgsProcessingParameterBoolean(SKIP_DAMAGED, tr("Skip damaged scenes"), False)
@@ -92,7 +85,7 @@ class BuildStack(StandwatchAlgorithm):
         outputs.update({name: self.parameterAsFileOutput(parameters, name, context) for name in (CHART, REPORT)})
         outputs = {name: path for name, path in outputs.items() if path}
         arguments = {
-            "source": self._sources(parameters, context),
+            "source": raster_sources(self, parameters, context),
             "skip_damaged": self.parameterAsBoolean(parameters, SKIP_DAMAGED, context),
             "dates": self.parameterAsFile(parameters, DATES, context),
             **{name.lower(): path for name, path in outputs.items()},
@@ -106,21 +99,3 @@ class BuildStack(StandwatchAlgorithm):
             arguments["extent"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
             arguments["extent_crs"] = self.parameterAsExtentCrs(parameters, EXTENT, context).toWkt()
         return arguments, outputs
-
-    def _sources(self, parameters: Parameters, context: QgsProcessingContext) -> dict[str, str]:
-        """Each with its layer's name, if it has one."""
-        sources = dict.fromkeys(
-            filter(None, (self.parameterAsFile(parameters, name, context) for name in (INPUT, FILE))), ""
-        )
-        given = parameters.get(LAYERS)
-        for layer in self.parameterAsLayerList(parameters, LAYERS, context) if given else ():
-            if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
-                raise StandwatchError(
-                    tr("The layer {} is not a raster in a file. Save it as one.").format(layer.name())
-                )
-            sources[layer.source()] = layer.name()
-        if not sources:
-            raise StandwatchError(
-                tr("No images were given. Choose the folder that holds the scenes, or raster layers.")
-            )
-        return sources

@@ -8,26 +8,22 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingParameterFileDestination,
-    QgsProcessingParameterMapLayer,
     QgsProcessingParameterRasterLayer,
-    QgsRasterLayer,
-    QgsVectorLayer,
 )
 
 from ..engine.methods import Method, Resources
 from ..errors import StandwatchError
 from ..products.events import YEAR
 from .base import Parameters, StandwatchAlgorithm, tr
-from .layers import saved_copy
-from .parameters import GeoTiffDestination, add_settings, read_settings, source_types, with_help
-
-INPUT, MASK = "INPUT", "MASK"
+from .layers import INPUT, MASK, area_file, mask_parameter
+from .parameters import add_rasters, add_settings, read_settings, with_help
 
 
 class DetectorAlgorithm(StandwatchAlgorithm):
     JOB = "detect"
     GROUP = "detect"
     METHOD: Method
+    BY_DEFAULT: tuple[str, ...] = (YEAR.name,)  # the rasters that are made unasked
 
     def name(self) -> str:
         return self.METHOD.name
@@ -38,16 +34,10 @@ class DetectorAlgorithm(StandwatchAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         stack = QgsProcessingParameterRasterLayer(INPUT, tr("Stack"))
         self.addParameter(with_help(stack, "A layer made by 'Build stack'."))
-        mask = QgsProcessingParameterMapLayer(
-            MASK, tr("Mask"), optional=True, types=source_types("Raster", "VectorPolygon")
-        )
-        self.addParameter(with_help(mask, "Process only inside its polygons, or where a raster is not 0 or nodata."))
+        self.addParameter(mask_parameter())
         add_settings(self, self.METHOD.settings)
         add_settings(self, Resources)
-        for raster in self.METHOD.rasters:
-            by_default = raster is YEAR
-            output = GeoTiffDestination(raster.name.upper(), tr(raster.title), None, True, by_default)
-            self.addParameter(with_help(output, raster.help))
+        add_rasters(self, self.METHOD.rasters, self.BY_DEFAULT)
         for table in self.METHOD.tables:
             self.addParameter(
                 QgsProcessingParameterFileDestination(
@@ -72,18 +62,8 @@ class DetectorAlgorithm(StandwatchAlgorithm):
             "method": self.METHOD.name,
             "source": stack.source(),
             "output": wanted,
-            "mask": self._mask_file(parameters, context),
+            "mask": area_file(self, parameters, MASK, context),
             **read_settings(self, self.METHOD.settings, parameters, context).as_json(),
             **read_settings(self, Resources, parameters, context).as_json(),
         }
         return arguments, {name.upper(): path for name, path in wanted.items()}
-
-    def _mask_file(self, parameters: Parameters, context: QgsProcessingContext) -> str | None:
-        if not parameters.get(MASK):
-            return None
-        layer = self.parameterAsLayer(parameters, MASK, context)
-        if isinstance(layer, QgsVectorLayer):
-            return saved_copy(layer, context, attributes=False)
-        if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
-            return layer.source()
-        raise StandwatchError(tr("The mask cannot be read. Give a polygon layer, or a raster that is saved in a file."))

@@ -1,13 +1,76 @@
-"""Hand vector layers to the worker, which reads only files."""
+"""Parameters that take layers, and their way to the worker, which reads only files."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsFeature, QgsFields, QgsProcessingContext, QgsProcessingUtils, QgsVectorFileWriter
+from qgis.core import (
+    QgsFeature,
+    QgsFields,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
 
 from ..errors import StandwatchError
-from .base import tr
+from .base import Parameters, tr
+from .parameters import qgis_enum, source_types, with_help
+
+INPUT, FILE, LAYERS, MASK = "INPUT", "FILE", "LAYERS", "MASK"
+
+
+def add_raster_sources(algorithm: QgsProcessingAlgorithm, folder_title: str, file_help: str) -> None:
+    folder = qgis_enum("ProcessingFileParameterBehavior", QgsProcessingParameterFile, "Behavior").Folder
+    algorithm.addParameter(QgsProcessingParameterFile(INPUT, tr(folder_title), folder, optional=True))
+    algorithm.addParameter(with_help(QgsProcessingParameterFile(FILE, tr("Or one file"), optional=True), file_help))
+    algorithm.addParameter(
+        QgsProcessingParameterMultipleLayers(LAYERS, tr("Or layers"), *source_types("Raster"), optional=True)
+    )
+
+
+def raster_sources(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext
+) -> dict[str, str]:
+    """Each with its layer's name, if it has one."""
+    sources = dict.fromkeys(
+        filter(None, (algorithm.parameterAsFile(parameters, name, context) for name in (INPUT, FILE))), ""
+    )
+    for layer in algorithm.parameterAsLayerList(parameters, LAYERS, context) if parameters.get(LAYERS) else ():
+        if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
+            raise StandwatchError(tr("The layer {} is not a raster in a file. Save it as one.").format(layer.name()))
+        sources[layer.source()] = layer.name()
+    if not sources:
+        raise StandwatchError(tr("No images were given. Choose the folder that holds them, or raster layers."))
+    return sources
+
+
+def area_parameter(name: str, title: str, help: str) -> Any:
+    kinds = source_types("Raster", "VectorPolygon")
+    return with_help(QgsProcessingParameterMapLayer(name, tr(title), optional=True, types=kinds), help)
+
+
+def mask_parameter() -> Any:
+    return area_parameter(MASK, "Mask", "Process only inside its polygons, or where a raster is not 0 or nodata.")
+
+
+def area_file(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, name: str, context: QgsProcessingContext
+) -> str | None:
+    if not parameters.get(name):
+        return None
+    layer = algorithm.parameterAsLayer(parameters, name, context)
+    if isinstance(layer, QgsVectorLayer):
+        return saved_copy(layer, context, attributes=False)
+    if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
+        return layer.source()
+    message = tr("The {} layer cannot be read. Give a polygon layer, or a raster that is saved in a file.")
+    raise StandwatchError(message.format(name.lower()))
 
 
 def saved_copy(source: Any, context: QgsProcessingContext, attributes: bool = True) -> str:

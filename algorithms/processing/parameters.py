@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qgis.core import (
@@ -22,6 +22,7 @@ from qgis.core import (
 )
 
 from ..detectors.settings import Kind, Setting, Settings, SomeSettings
+from ..products.events import EventRaster
 from .base import Parameters, tr
 
 MOST_DECIMALS = 9
@@ -56,6 +57,12 @@ def add_declared(algorithm: QgsProcessingAlgorithm, settings: Mapping[str, Setti
     for name, declared in settings.items():
         parameter = with_help(_parameter(name.upper(), declared), declared.help)
         algorithm.addParameter(advanced(parameter) if declared.advanced else parameter)
+
+
+def add_rasters(algorithm: QgsProcessingAlgorithm, rasters: Sequence[EventRaster], by_default: Sequence[str]) -> None:
+    for raster in rasters:
+        output = GeoTiffDestination(raster.name.upper(), tr(raster.title), None, True, raster.name in by_default)
+        algorithm.addParameter(with_help(output, raster.help))
 
 
 def read_settings(
@@ -93,7 +100,7 @@ def _parameter(name: str, declared: Setting) -> Any:
     if declared.kind is Kind.DATE:
         types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
-    if declared.kind in (Kind.NAMES, Kind.DATES):
+    if declared.kind in (Kind.NAMES, Kind.DATES, Kind.CLASSES):
         return QgsProcessingParameterString(name, caption, ",".join(default) or None, optional=True)
     if declared.kind is Kind.SWITCH:
         return QgsProcessingParameterBoolean(name, caption, default)

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..detectors.bulc.settings import Levelling
 from ..detectors.settings import Setting
 from ..engine.methods import METHODS, method_named
 from ..errors import StandwatchError
@@ -25,6 +26,7 @@ from .layers import saved_copy
 from .parameters import TableDestination, add_declared, add_settings, read_settings, source_types, with_help
 
 METHOD, INPUT, STACK, OUTPUT = "METHOD", "INPUT", "STACK", "OUTPUT"
+PROMINENT = ("probability", "training_start", "training_end", "target_year")  # of the settings of single detectors
 TEXT_FILES = (".csv", ".tsv", ".txt")
 
 
@@ -116,10 +118,13 @@ def _settings_of_all_methods() -> dict[str, Setting]:
     for name, by_title in owners.items():
         one, defaults = next(iter(by_title.values())), {title: declared.default for title, declared in by_title.items()}
         if len(by_title) < len(METHODS):
-            one = replace(one, label=f"{', '.join(by_title)}: {one.label}")
+            one = replace(
+                one, label=f"{', '.join(by_title)}: {one.label}", advanced=one.advanced or name not in PROMINENT
+            )
         if len(set(defaults.values())) > 1:
             listed = ", ".join(f"{default} for {title}" for title, default in defaults.items())
             one = replace(one, default=None, help=f"{one.help} Empty: {listed}.")
         merged[name] = one
-    del merged["predict_dates"]  # a table of breaks has no images
+    for name in ("predict_dates", "mask_classes", "series_days", "bulc", *Levelling.declared()):  # for maps alone
+        del merged[name]
     return merged

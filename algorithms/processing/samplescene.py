@@ -26,10 +26,12 @@ class SampleScene(StandwatchAlgorithm):
 
     def shortHelpString(self) -> str:
         return paragraphs(
-            "Simulates a small forest landscape as Landsat Collection 2 scenes, to try Standwatch without "
+            "Simulates a small forest landscape as Landsat scenes, to try Standwatch without "
             "downloading anything. <b>None of it is real satellite data</b>, although the files have real names.",
             "It has seasons, clouds, haze that the cloud mask missed, Landsat 7 stripes, cuts, a fire, slow dieback "
             "and a lake. The truth raster gives each disturbance's onset, kind and canopy loss.",
+            "The scenario <b>season</b>, for <i>SLIMS</i>, has Landsat 8 and Sentinel-2, winter harvests, an early "
+            "and a late fire.",
             "Choose a new or empty folder. Next, give that folder to <i>Build stack</i>.",
         )
 

@@ -12,7 +12,7 @@ from ..detectors.findings import Outcome
 SERIAL_OFFSET = 366  # from Python's ordinal day to MATLAB's serial day
 SERIAL_YEAR = 365.242
 CONFIDENCE_RANGE = (20, 127)  # z × 10
-NO_MAGNITUDE = -32768
+NO_MAGNITUDE = NO_CLASS = -32768
 
 
 class Gap(Enum):

@@ -6,6 +6,7 @@ import threading
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Callable
 
 import numpy as np
 
@@ -62,6 +63,15 @@ class FindingsStore:
         for tile in self._tiles:
             with np.load(self._path(tile)) as saved:
                 yield saved
+
+    def refined(self, refine: Callable[[Findings], Findings]) -> FindingsStore:
+        """A store that takes this one's place, with each tile's findings changed."""
+        store = FindingsStore(self._folder)
+        for tile in self._tiles:
+            with np.load(self._path(tile)) as saved:
+                findings = dict(saved)
+            store.add(tile, refine(findings))
+        return store
 
     def _path(self, tile: Window) -> Path:
         return self._folder / f"tile_{tile.row}_{tile.column}.npz"

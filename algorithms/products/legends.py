@@ -5,10 +5,22 @@ from __future__ import annotations
 import math
 from datetime import date
 
-from ..detectors.findings import MAX_EVENTS
+from ..detectors.findings import MAX_EVENTS, Cause
 from ..detectors.observations import OPTICAL_BANDS, RISING_INDICES
 from .codes import CONFIDENCE_RANGE, NO_MAGNITUDE, Gap, decimal_year
-from .styles import BARE_TO_FOREST, MAGMA_REVERSED, PLASMA, Entry, Style, classes, exact_values, gradient, picture, ramp
+from .styles import (
+    BARE_TO_FOREST,
+    MAGMA_REVERSED,
+    PLASMA,
+    VIRIDIS,
+    Entry,
+    Style,
+    classes,
+    exact_values,
+    gradient,
+    picture,
+    ramp,
+)
 
 _CLEAR, _FOREST = "#ffffff", "#1b7837"
 # Shown as red, green and blue. In the first, forest is green, and cuts and burns are pink to brown.
@@ -94,3 +106,33 @@ def image_style(bands: tuple[str, ...], limits: tuple[float, float] | None = Non
         return picture({bands.index(band) + 1: (0, _BRIGHTEST[band]) for band in shown})
     forest_is_low = shown[0] in (*RISING_INDICES, *OPTICAL_BANDS) and shown[0] != "nir"
     return gradient(BARE_TO_FOREST[:: -1 if forest_is_low else 1], *(limits or (0, _BRIGHTEST.get(shown[0], 10_000))))
+
+
+def vote_style(band: int = 1) -> Style:
+    """Stable forest meets one criterion of five, and is left clear."""
+    tops = (50, 65, 80, 100)
+    spans = zip((31, *(top + 1 for top in tops)), tops, ("#feeccb", *ramp(MAGMA_REVERSED, len(tops) - 1)))
+    entries = [Entry(top, colour, f"{bottom} to {top}%") for bottom, top, colour in spans]
+    return classes(sorted([*_count_gaps(), _nothing(30, "0 to 30%"), *entries]), band)
+
+
+def sum_style(most: int) -> Style:
+    entries = [
+        Entry(met, colour, f"{met} met") for met, colour in zip(range(2, most + 1), ramp(MAGMA_REVERSED, most - 1))
+    ]
+    return exact_values([_nothing(0, "0 met"), _nothing(1, "1 met"), *entries, *_count_gaps()])
+
+
+def cause_style() -> Style:
+    """In two of Okabe and Ito's colours for colour-blind readers."""
+    entries = [
+        Entry(Cause.HARVEST, "#0072b2", f"Harvest ({Cause.HARVEST:d})"),
+        Entry(Cause.FIRE, "#d55e00", f"Fire ({Cause.FIRE:d})"),
+    ]
+    return exact_values([*entries, _nothing(0, "No change (0)"), *_count_gaps()])
+
+
+def class_style(values: list[int], band: int = 1) -> Style:
+    return exact_values(
+        [Entry(value, colour, f"Class {value}") for value, colour in zip(values, ramp(VIRIDIS, len(values)))], band
+    )

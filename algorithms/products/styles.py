@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -15,6 +16,7 @@ MAGMA_REVERSED = ("#feca8d", "#fd9668", "#f1605d", "#cd4071", "#9e2f7f", "#721f8
 VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # also CC0; for counts
 BARE_TO_FOREST = ("#a68a6d", "#d9d2b8", "#8fa585", "#40593f")
 PICTURE_SATURATION = -55  # of -100 to 100
+FIXED_RANGE_PER_BAND = "3"  # a value of Qgis.RasterTemporalMode
 QGIS_VERSION = "3.22.0"  # of the style format
 
 Style = Element
@@ -61,11 +63,11 @@ def gradient(stops: Sequence[str], low: float, high: float) -> Style:
     limits = {"minimumValue": str(low), "maximumValue": str(high)}
     shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", limits, colorRampType="INTERPOLATED")
     values = np.linspace(low, high, len(stops))
-    _add_entries(shader, "item", [Entry(value, colour, f"{value:.0f}") for value, colour in zip(values, stops)])
+    _add_entries(shader, "item", [Entry(value, colour, f"{round(value, 2):g}") for value, colour in zip(values, stops)])
     return style
 
 
-def picture(ranges: Mapping[int, tuple[float, float]]) -> Style:
+def picture(ranges: Mapping[int, tuple[float, float]], saturation: int = PICTURE_SATURATION) -> Style:
     """Three bands as red, green and blue, each stretched over its range. Muted, so that maps stand out on it."""
     style, renderer = _renderer("multibandcolor", **dict(zip(("redBand", "greenBand", "blueBand"), map(str, ranges))))
     for colour, (low, high) in zip(("red", "green", "blue"), ranges.values()):
@@ -73,7 +75,17 @@ def picture(ranges: Mapping[int, tuple[float, float]]) -> Style:
         SubElement(stretch, "minValue").text = str(low)
         SubElement(stretch, "maxValue").text = str(high)
         SubElement(stretch, "algorithm").text = "StretchToMinimumMaximum"
-    SubElement(style[0], "huesaturation", saturation=str(PICTURE_SATURATION))
+    SubElement(style[0], "huesaturation", saturation=str(saturation))
+    return style
+
+
+def with_band_dates(style: Style, days: Sequence[date]) -> Style:
+    """Let the temporal controller show each band from its day to the next. Before 3.38, QGIS passes this over."""
+    style.set("styleCategories", "Symbology|Temporal")
+    ranges = SubElement(SubElement(style, "temporal", enabled="1", mode=FIXED_RANGE_PER_BAND, fetchMode="0"), "ranges")
+    for band, (start, end) in enumerate(zip(days, [*days[1:], days[-1] + timedelta(1)]), 1):
+        times = {"begin": f"{start}T00:00:00Z", "end": f"{end}T00:00:00Z"}
+        SubElement(ranges, "range", times, band=str(band), includeBeginning="1", includeEnd="0")
     return style
 
 

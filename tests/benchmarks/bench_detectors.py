@@ -24,6 +24,7 @@ from standwatch.algorithms.imagery.formats.cfmask import classify
 
 HARVARD = SHARED / "data/harvard-forest-row.npz"
 ROUNDS, SIDE, SMALL_BUDGET = 3, 512, 512
+TIMED = ("sccd", "cold", "cmfda")
 LIKE_PYXCCD = {"fixed_peek": True, "refit_share": 0.03, "min_temperature": -300, "max_temperature": 300}
 
 
@@ -95,19 +96,19 @@ def main(python, folder):
         sys.exit(f"The benchmark needs {HARVARD}: set STANDWATCH_SHARED to the folder that holds data/ and tools/.")
     real = dict(np.load(HARVARD))
     large = scene_in(folder / "large", "--rows", str(SIDE), "--cols", str(SIDE))
-    for name in METHODS:
+    for name in TIMED:
         kernel_seconds(real, name)  # compiles
     rounds = [
         [
             *(pyxccd(python, HARVARD, name)["seconds"] for name in ("sccd", "cold")),
-            *(kernel_seconds(real, name) for name in ("sccd", "cold", "cmfda")),
+            *(kernel_seconds(real, name) for name in TIMED),
             *(command(name, large, "--threads", "1")[0] for name in ("sccd", "cmfda")),
         ]
         for _ in range(ROUNDS)
     ]
     peer_sccd, peer_cold, sccd, cold, cmfda, sccd_files, cmfda_files = np.min(rounds, axis=0) * 1e6
     two_threads, peak = command("sccd", large, "--threads", "2")
-    small_peak = max(command(name, large, "--threads", "2", "--memory", str(SMALL_BUDGET))[1] for name in METHODS)
+    small_peak = max(command(name, large, "--threads", "2", "--memory", str(SMALL_BUDGET))[1] for name in TIMED)
     default = scene_in(folder / "default")
     (sccd_score, _), (cold_score, _) = scored("sccd", default), scored("cold", default)
     season, forest = scored("cmfda", scene_in(folder / "season", "--scenario", "season"))

@@ -95,6 +95,8 @@ def test_unloading_removes_the_provider(plugin):
         "points",
         "cold",
         "cmfda",
+        "slims",
+        "bulc",
         "sccd",
     }
     plugin.unload()

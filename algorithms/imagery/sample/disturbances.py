@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,11 @@ class Disturbances:
     loss: np.ndarray  # the share of the pixel that loses its canopy in the end
 
 
-def make_disturbances(land: Landscape, seed: int) -> Disturbances:
+def make_disturbances(land: Landscape, seed: int, events: Callable[..., Iterator[tuple]] | None = None) -> Disturbances:
     random = generator(seed, Stream.DISTURBANCES)
     shape = land.size, land.size
     made = Disturbances(np.zeros(shape, np.int32), np.zeros(shape, np.uint8), np.zeros(shape))
-    for cause, onset, severity in _events(random, land.size):
+    for cause, onset, severity in (events or _events)(random, land.size):
         loss = severity * land.forest
         struck = loss >= np.maximum(made.loss, LEAST_LOSS)
         made.onset[struck] = np.broadcast_to(onset, shape)[struck]
@@ -95,14 +95,14 @@ def make_disturbances(land: Landscape, seed: int) -> Disturbances:
 def _events(random: np.random.Generator, size: int) -> Iterator[tuple[Cause, int | np.ndarray, np.ndarray]]:
     """The cause of each event, its onset, and the share of the trees that it takes."""
     for cut in CUTS:
-        yield Cause.CUT, cut.day.toordinal(), _cut(random, size, cut)
+        yield Cause.CUT, cut.day.toordinal(), cut_cover(random, size, cut)
     half_width = max(ROAD_WIDTH * size, NARROWEST_ROAD) / 2
     yield Cause.CUT, ROAD_DAY.toordinal(), np.clip(half_width + 0.5 - size * distance_to_line(size, ROAD), 0, 1)
-    yield Cause.FIRE, FIRE_DAY.toordinal(), _fire(random, size)
+    yield Cause.FIRE, FIRE_DAY.toordinal(), fire_cover(random, size, FIRE)
     yield (Cause.DIEBACK, *_dieback(random, size))
 
 
-def _cut(random: np.random.Generator, size: int, cut: Cut) -> np.ndarray:
+def cut_cover(random: np.random.Generator, size: int, cut: Cut) -> np.ndarray:
     outline = np.array(cut.outline) + random.normal(0, CORNER_JITTER, (len(cut.outline), 2))
     turned = (outline[:, 0] + 1j * outline[:, 1]) * np.exp(2j * np.pi * random.random())
     corners = np.column_stack([turned.real, turned.imag]) * max(cut.radius, SMALLEST_RADIUS / size) + cut.centre
@@ -110,8 +110,8 @@ def _cut(random: np.random.Generator, size: int, cut: Cut) -> np.ndarray:
     return polygon_cover(size, corners) * np.clip(cut.canopy_loss + unevenness, 0, 1)
 
 
-def _fire(random: np.random.Generator, size: int) -> np.ndarray:
-    reach = np.min([oval(size, *run) for run in FIRE], axis=0)
+def fire_cover(random: np.random.Generator, size: int, runs: tuple) -> np.ndarray:
+    reach = np.min([oval(size, *run) for run in runs], axis=0)
     reach += FIRE_RAGGEDNESS * fractal(random, size, 14, roughness=0.65)
     severity = 0.98 - 0.33 * reach + 0.2 * fractal(random, size, 18, roughness=0.6)
     islands = ramp(fractal(random, size, 28, octaves=2), 1.6, 2.0)

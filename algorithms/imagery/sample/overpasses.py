@@ -49,10 +49,10 @@ def overpasses(seed: int) -> list[Overpass]:
     earlier = every[: -len(closing)]
     odds = np.array([_in_season(day, ODDS_OF_A_SCENE) for day, _ in earlier])
     kept = np.sort(random.choice(len(earlier), SCENES - len(closing), replace=False, p=odds / odds.sum()))
-    return [Overpass(day, mission, _weather(random, day)) for day, mission in (earlier[n] for n in kept)] + closing
+    return [Overpass(day, mission, weather_on(random, day)) for day, mission in (earlier[n] for n in kept)] + closing
 
 
-def _weather(random: np.random.Generator, day: date) -> Weather:
+def weather_on(random: np.random.Generator, day: date) -> Weather:
     cloudy = random.random() < _in_season(day, CHANCE_OF_CLOUD)
     return Weather(random.beta(*CLOUD_COVER_BETA) if cloudy else 0.0, random.random() < CHANCE_OF_HAZE)
 

@@ -16,7 +16,12 @@ from .sky import Weather, through_sky
 from .surface import surface
 
 # Standard deviations in reflectance × 10,000, in the order of OPTICAL_BANDS.
-NOISE = {"LT05": (30, 28, 24, 40, 36, 32), "LE07": (26, 24, 22, 36, 32, 30), "LC08": (12, 12, 11, 24, 18, 14)}
+NOISE = {
+    "LT05": (30, 28, 24, 40, 36, 32),
+    "LE07": (26, 24, 22, 36, 32, 30),
+    "LC08": (12, 12, 11, 24, 18, 14),
+    "S2A": (18, 16, 15, 30, 24, 20),
+}
 
 # The gaps that Landsat 7's failed scan line corrector leaves, in pixels.
 STRIPED_MISSION = "LE07"

@@ -25,3 +25,11 @@ class SampleSettings(Settings):
         "The same seed gives the same scenes. Another changes the terrain, the outlines and the weather.",
         limits=(0, 2**31 - 1),
     )
+    scenario: str = setting(
+        Kind.CHOICE,
+        "history",
+        "Scenario",
+        "history: 14 years of Landsat. season: two seasons of Landsat 8 and Sentinel-2, with fires and harvests.",
+        choices=("history", "season"),
+        advanced=False,
+    )

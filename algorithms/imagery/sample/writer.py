@@ -9,6 +9,7 @@ import numpy as np
 
 from ...products import styles
 from ...products.gdalio import write_geotiff
+from . import two_sensors
 from .collection2 import write_scene
 from .disturbances import CUTS, DIEBACK_START, FIRE_DAY, LAST_CUT_DAY, ROAD_DAY, Cause, make_disturbances
 from .landscape import landscape_grid, make_landscape
@@ -24,9 +25,17 @@ README = """\
 SIMULATED DATA. No satellite took these images, and nothing in them happened.
 
 Standwatch made them up, with size {settings.size} and seed {settings.seed}. They have the names and the encoding
-of Landsat Collection 2 Level-2 scenes, and a place in the Oregon Cascades, only so that
-they are read as real downloads are. Keep them apart from real scenes.
+of real products, and a place in the Oregon Cascades, only so that they are read as real
+downloads are. Keep them apart from real scenes.
 
+{contents}
+
+The truth raster, if you asked for it, has three bands:
+  onset         the day, as a Python ordinal (1 is 0001-01-01); 0 for none
+  kind          {kinds}
+  canopy_loss   per cent of the pixel
+"""
+HISTORY = """\
 Scenes    {count}, from {first} to {last}, of Landsat 5, 7 and 8, one folder each:
           six reflectance bands and QA_PIXEL, at 30 m. There is no thermal band.
 Land      Conifer and broadleaf stands on hills, two meadows and a lake.
@@ -34,20 +43,18 @@ Noise     Seasons, snow, clouds and shadows, haze that the QA misses, Landsat 7'
 Cuts      {cuts} from {first_cut.year} on, which regrow. One is small and one is a thinning. The last,
           on {last_cut}, is too recent to be confirmed. A road is cleared on {road}.
 Fire      {fire}, of mixed severity.
-Dieback   From {dieback.year}, over several years.
-
-The truth raster, if you asked for it, has three bands:
-  onset         the day, as a Python ordinal (1 is 0001-01-01); 0 for none
-  kind          {kinds}
-  canopy_loss   per cent of the pixel
-"""
+Dieback   From {dieback.year}, over several years."""
 
 
 def write_scenes(folder: Path, settings: SampleSettings, progress: Callable[[float], None]) -> int:
     """Write a folder for each scene into `folder`, and return their number. `progress` may raise to cancel."""
+    if settings.scenario == "season":
+        count = two_sensors.write_scenes(folder, settings, _marked_simulated(settings), progress)
+        _write_readme(folder, settings, two_sensors.CONTENTS.format(count=count))
+        return count
     land, grid = make_landscape(settings.size, settings.seed), landscape_grid(settings.size)
     disturbances, series = make_disturbances(land, settings.seed), overpasses(settings.seed)
-    (folder / "README.txt").write_text(_readme(settings, series), encoding="utf-8")
+    _write_readme(folder, settings, _history(series))
     for done, overpass in enumerate(series, 1):
         image = take_image(land, disturbances, overpass, settings.seed)
         write_scene(folder, overpass, image, grid, _marked_simulated(settings))
@@ -57,9 +64,13 @@ def write_scenes(folder: Path, settings: SampleSettings, progress: Callable[[flo
 
 def write_truth(path: Path, settings: SampleSettings) -> None:
     """Write each pixel's onset, `Cause` and canopy loss in per cent, with a style beside them."""
-    truth = make_disturbances(make_landscape(settings.size, settings.seed), settings.seed)
+    if settings.scenario == "season":
+        truth, grid = two_sensors.truth(settings)
+    else:
+        truth = make_disturbances(make_landscape(settings.size, settings.seed), settings.seed)
+        grid = landscape_grid(settings.size)
     image = np.stack([truth.onset, truth.cause, np.rint(100 * truth.loss)]).astype(np.int32)
-    write_geotiff(path, landscape_grid(settings.size), image, None, _marked_simulated(settings), TRUTH_BANDS)
+    write_geotiff(path, grid, image, None, _marked_simulated(settings), TRUTH_BANDS)
     legend = [
         styles.Entry(cause, colour, cause.name.capitalize(), opacity=0 if cause is Cause.NONE else 255)
         for cause, colour in CAUSE_COLOURS.items()
@@ -71,9 +82,15 @@ def _marked_simulated(settings: SampleSettings) -> dict[str, str]:
     return {"STANDWATCH_SIMULATED": f"Simulated, not satellite data (size {settings.size}, seed {settings.seed})"}
 
 
-def _readme(settings: SampleSettings, series: list[Overpass]) -> str:
-    return README.format(
-        settings=settings,
+def _write_readme(folder: Path, settings: SampleSettings, contents: str) -> None:
+    kinds = ", ".join(f"{cause.value} {cause.name.lower()}" for cause in Cause)
+    (folder / "README.txt").write_text(
+        README.format(settings=settings, contents=contents, kinds=kinds), encoding="utf-8"
+    )
+
+
+def _history(series: list[Overpass]) -> str:
+    return HISTORY.format(
         count=len(series),
         first=series[0].day,
         last=series[-1].day,
@@ -83,5 +100,4 @@ def _readme(settings: SampleSettings, series: list[Overpass]) -> str:
         road=ROAD_DAY,
         fire=FIRE_DAY,
         dieback=DIEBACK_START,
-        kinds=", ".join(f"{cause.value} {cause.name.lower()}" for cause in Cause),
     )

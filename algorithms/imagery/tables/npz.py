@@ -37,4 +37,10 @@ def read_npz(path: Path) -> Records:
     pixels = cube.shape[2]
     values = {band: as_stored(cube[:, number]).ravel() for number, band in enumerate(BANDS)}
     points = np.tile([str(pixel) for pixel in range(pixels)], len(days))
-    return Records(points, days.repeat(pixels).astype(np.int32), values, cfmask.classify(cube[:, -1]).ravel())
+    return Records(
+        points,
+        days.repeat(pixels).astype(np.int32),
+        values,
+        cfmask.classify(cube[:, -1]).ravel(),
+        np.full(len(points), "", object),
+    )

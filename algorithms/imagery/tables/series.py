@@ -53,7 +53,9 @@ def read_series(
     if not bands:
         raise StandwatchError("The tables have no band in common. Run them one at a time.")
     bands = tuple(band for band in bands if any(band in part.values for part in parts))
-    points, days, qa = (np.concatenate([getattr(part, name) for part in parts]) for name in ("points", "days", "qa"))
+    points, days, qa, sensors = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("points", "days", "qa", "sensors")
+    )
     values = np.concatenate(
         [
             np.column_stack([part.values.get(band, np.full(len(part.days), MISSING, np.int16)) for band in bands])
@@ -64,7 +66,11 @@ def read_series(
     order = np.lexsort((*values.T, qa, days, numbers))  # by value too, so that the order of the rows cannot matter
     groups = np.split(order, np.searchsorted(numbers[order], range(1, len(names))))
     series = [
-        Series(name, positions.get(name), Observations(days[rows], bands, values[rows, :, None], qa[rows, None]))
+        Series(
+            name,
+            positions.get(name),
+            Observations(days[rows], bands, values[rows, :, None], qa[rows, None], tuple(sensors[rows])),
+        )
         for name, rows in zip(names.tolist(), groups)
     ]
     return sorted(series, key=lambda one: _natural(one.point))

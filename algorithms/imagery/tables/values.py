@@ -30,6 +30,7 @@ class Records:
     days: np.ndarray
     values: dict[str, np.ndarray]  # by band
     qa: np.ndarray
+    sensors: np.ndarray
 
 
 def read_values(
@@ -43,12 +44,14 @@ def read_values(
     note: Callable[[str], None],
 ) -> Iterator[Records]:
     """Rows whose bands lie in the same columns are judged together."""
+    sensors = np.full(len(kept), "", object)
     alike: dict[tuple, tuple[Naming, list[int], bool, np.ndarray]] = {}
     for sensor, columns, rows in _by_sensor(table, layout, numbers, kept, settings):
         naming = name_layers([layout.labels[at][1] for at in columns], sensor)
         is_sentinel = sensor.startswith("S2") or (not sensor and (naming.is_sentinel or settings.s2_offset != AUTO))
         key = (tuple((band, columns[at]) for band, at in naming.bands.items()), naming.qa, is_sentinel)
         if naming.bands:
+            sensors[rows] = sensor
             alike[key] = naming, columns, is_sentinel, rows | alike[key][-1] if key in alike else rows
     if not alike:
         raise StandwatchError(f"{table.path} has no values in a band that can be modelled. Export it again.")
@@ -64,7 +67,7 @@ def read_values(
             and not (settings.offset is not None and settings.s2_offset == AUTO)
         ):
             _take_out_offset(values, days[rows], qa, settings, note)
-        yield Records(points[rows], days[rows], values, qa.astype(np.uint8))
+        yield Records(points[rows], days[rows], values, qa.astype(np.uint8), sensors[rows])
 
 
 def _by_sensor(

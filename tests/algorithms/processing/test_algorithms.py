@@ -35,7 +35,7 @@ def recorded_settings(path):
     return json.loads(gdal.Open(path).GetMetadataItem("STANDWATCH_SETTINGS"))
 
 
-@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "cold", "cmfda", "points"])
+@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "cold", "cmfda", "slims", "bulc", "points"])
 def test_each_algorithm_has_help(name):
     assert "stack" in algorithm(name).shortHelpString()
 
@@ -125,3 +125,25 @@ def test_cold_and_cmfda_take_their_own_parameters(stack, tmp_path):
     assert [recorded[name] for name in ("training_end", "change_index", "threshold")] == ["2003-12-31", "nbr", 0.25]
     assert QgsRasterLayer(cmfda["PREDICTED"]).renderer().redBand() == 5
     assert "2003-01-11,nir,190" in (tmp_path / "scores.csv").read_text()
+
+
+def test_slims_calibrates_on_polygons_and_bulc_takes_layers(stack, tmp_path):
+    def marked(name, rows):
+        layer = QgsVectorLayer("Polygon?crs=EPSG:32610", name, "memory")
+        feature = QgsFeature()
+        feature.setGeometry(
+            QgsGeometry.fromRect(QgsRectangle(WEST + 90, NORTH - 30 * rows[1], WEST + 270, NORTH - 30 * rows[0]))
+        )
+        layer.dataProvider().addFeature(feature)
+        return layer
+
+    marks = {"CHANGED": marked("cut", (2, 6)), "UNCHANGED": marked("forest", (7, 10))}
+    slims = run("slims", INPUT=str(stack), TARGET_YEAR=2004, SERIES=TEMPORARY, **marks)
+    assert set(slims) == {"YEAR", "CAUSE", "SERIES"}
+    assert (read(slims["YEAR"])[CUT] == 2004).all()
+    assert "LT05: prior_nbr" in recorded_settings(slims["YEAR"])["stream_thresholds"]
+    assert QgsRasterLayer(slims["SERIES"]).renderer().band() == len(read(slims["SERIES"]))
+
+    paths = [write_raster(tmp_path / f"{name}.tif", np.eye(3, dtype=np.uint8)) for name in "abc"]
+    layers = [QgsRasterLayer(str(path), f"cover {year}") for year, path in enumerate(paths, 2001)]
+    assert np.array_equal(read(run("bulc", LAYERS=layers)["CLASSES"]), np.eye(3))

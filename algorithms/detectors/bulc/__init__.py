@@ -1,0 +1,1 @@
+"""BULC: Bayesian Updating of Land Cover (Cardille and Fortin, 2016)."""

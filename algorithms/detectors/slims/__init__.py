@@ -1,0 +1,1 @@
+"""SLIMS: Shrinking Latency in Multiple Streams (Perez, 2022)."""

@@ -1,0 +1,160 @@
+"""SLIMS on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Callable
+
+import numpy as np
+
+from ...errors import StandwatchError
+from ..bulc.updating import NO_LABEL, Beliefs, count_pairs, truth_tables
+from ..detector import kernel_arrays
+from ..findings import Cause, Findings, Outcome
+from ..observations import REFLECTANCE_SCALE, Observations, optical
+from ..rules import new_rules
+from . import flow
+from .settings import COMBINATIONS, SlimsSettings
+from .thresholds import SIGNS, stream_of
+
+NOT_NEW = -2  # in the series: no observation since the step before
+ROUNDING = 1e-6
+
+
+class Slims:
+    """The settings must name the year and the streams; `SlimsSettings.fitted_to` does.
+
+    Observations may come in any number of calls, in date order. Only running sums are kept of them.
+    """
+
+    def __init__(self, settings: SlimsSettings, bands: tuple[str, ...], pixels: int, max_events: int = 1) -> None:
+        if not (settings.target_year and settings.streams):
+            raise StandwatchError("SLIMS has no target year or no streams. Give target_year and streams.")
+        self._settings, self._bands, streams = settings, bands, len(settings.stream_names)
+        tested, rules = settings.tested_bands(optical(bands)), new_rules(settings, flow.RULE_FIELDS)
+        rules["first_day"], rules["combined_by"] = (
+            settings.season()[0].toordinal(),
+            COMBINATIONS.index(settings.combination),
+        )
+        rules["lowest"], rules["highest"] = settings.valid_range(tested)
+        rules["nir"], rules["swir2"] = bands.index(tested[0]), bands.index(tested[-1])
+        self._rules, self._thresholds = rules, np.array(list(settings.thresholds().values()))
+        self._steps = np.array([day.toordinal() for day in settings.series_dates()], np.int32)
+        self._states = (
+            np.zeros(pixels, flow.PIXEL),
+            np.zeros((pixels, streams, 2), flow.SUMS),
+            np.zeros((pixels, streams), flow.STREAM),
+        )
+        self._series, self._taken = np.full((pixels, len(self._steps)), NOT_NEW, np.int8), np.zeros(pixels, bool)
+
+    def bytes_per_pixel(self) -> int:
+        """With room for the findings."""
+        return (
+            200 + 8 * len(self._steps) + len(self._thresholds) * (2 * flow.SUMS.itemsize + flow.STREAM.itemsize + 150)
+        )
+
+    @staticmethod
+    def is_compiled() -> bool:
+        return bool(flow.run_pixels.signatures)  # type: ignore[attr-defined]
+
+    def advance(self, observations: Observations, pixels: np.ndarray | None = None) -> None:
+        """Take in observations for the pixels with these indices, or for all. Pixels never advanced are masked."""
+        days, values, qa, chosen = kernel_arrays(observations, self._bands, len(self._taken), pixels)
+        numbers = {stream: number for number, stream in enumerate(self._settings.stream_names)}
+        streams = np.array(
+            [numbers.get(stream_of(sensor), -1) for sensor in observations.sensors or [""] * len(days)], np.int64
+        )
+        self._taken[chosen] = True
+        scratch = np.zeros(self._thresholds.shape, np.float32)
+        flow.run_pixels(
+            days,
+            streams,
+            values,
+            qa,
+            chosen,
+            self._rules,
+            self._thresholds,
+            self._steps,
+            *self._states,
+            self._series,
+            scratch,
+        )
+
+    def findings(self) -> Findings:
+        """The common findings, `confirmed_day`, `magnitude` (of NBR), `cause` and `probability`; by stream, `criteria`,
+        `sum_of_five` and `observations` (prior and current year); and the `series` of probabilities in per cent.
+        """
+        (states, sums, _), pixels = self._states, len(self._taken)
+        criteria, verdicts = np.zeros((pixels, *self._thresholds.shape), np.float32), np.zeros(pixels, flow.VERDICT)
+        series = self._series.copy()
+        flow.report_pixels(self._rules, self._thresholds, *self._states, series, criteria, verdicts)
+        met = (criteria * np.array(SIGNS, np.float32) > self._thresholds * SIGNS).sum(axis=2)
+        counts, fresh = sums["n"].astype(np.int16), series >= 0
+        for step in range(len(self._steps)):
+            np.copyto(series[:, step], series[:, step - 1] if step else flow.ABSTAINS, where=series[:, step] == NOT_NEW)
+        gaps = [~self._taken, ~counts.any(axis=(1, 2)), np.isnan(verdicts["probability"])]
+        outcome = np.select(gaps, [Outcome.MASKED, Outcome.NEVER_OBSERVED, Outcome.TOO_FEW_CLEAR], Outcome.UNDISTURBED)
+        findings = {
+            "outcome": outcome.astype(np.uint8),
+            "probability": verdicts["probability"].copy(),
+            "criteria": criteria,
+            "sum_of_five": np.where(np.isnan(criteria[..., 0]), flow.ABSTAINS, met).astype(np.int8),
+            "observations": counts,
+            "series": series,
+        }
+        candidates = {
+            "day": np.where(states["drop_day"] > 0, states["drop_day"], states["first_day"]),
+            "confirmed_day": np.where(states["drop_day"] > 0, states["drop_confirmed"], states["first_day"]),
+            "z": verdicts["z"],
+            "dnbr": verdicts["dnbr"],
+            "cause": np.where(verdicts["fire"], Cause.FIRE, Cause.HARVEST).astype(np.uint8),
+            "pending_day": np.where(states["lead"] > 0, states["run_day"], 0),
+        }
+        if self._settings.bulc:  # which decides again, once it has seen the whole scene
+            findings.update({f"candidate_{name}": values for name, values in candidates.items()}, fresh=fresh)
+        return _with_events(findings, candidates, findings["probability"] >= self._settings.change_from - ROUNDING)
+
+    @staticmethod
+    def refinement(settings: SlimsSettings, parts: Iterable[Findings]) -> Callable[[Findings], Findings] | None:
+        """BULC over the series, with truth tables from all the parts of the scene. None if it is not asked for."""
+        if not settings.bulc:
+            return None
+
+        def maps(part: Findings) -> np.ndarray:
+            return np.where(part["fresh"], part["series"] >= round(100 * settings.change_from), NO_LABEL).T
+
+        tables = truth_tables(np.sum([count_pairs(maps(part), 2) for part in parts], axis=0), settings)
+
+        def refine(part: Findings) -> Findings:
+            beliefs = Beliefs(len(part["outcome"]), 2, settings)
+            for labels, table in zip(maps(part), tables):
+                beliefs.update(labels, table)
+            candidates = {name.removeprefix("candidate_"): part[name] for name in part if name.startswith("candidate_")}
+            kept = {name: part[name] for name in part if name != "fresh" and not name.startswith("candidate_")}
+            return _with_events(
+                {**kept, "bulc_probability": beliefs.probabilities[:, 1]}, candidates, beliefs.likeliest == 1
+            )
+
+        return refine
+
+
+def _with_events(findings: Findings, candidates: Findings, changed: np.ndarray) -> Findings:
+    """`candidates` are what each pixel's event would be."""
+    decided = findings["outcome"] >= Outcome.UNDISTURBED
+    day, confirmed, z, dnbr, cause = (
+        candidates[name] * changed for name in ("day", "confirmed_day", "z", "dnbr", "cause")
+    )
+    return {
+        **findings,
+        "outcome": np.where(
+            decided, np.where(changed, Outcome.DISTURBED, Outcome.UNDISTURBED), findings["outcome"]
+        ).astype(np.uint8),
+        "count": changed.astype(np.int32),
+        "latest_day": day,
+        "possible_day": candidates["pending_day"] * (decided & ~changed),
+        "day": day[:, None],
+        "confirmed_day": confirmed[:, None],
+        "z": z[:, None],
+        "magnitude": -REFLECTANCE_SCALE * dnbr[:, None, None],
+        "cause": cause,
+    }

@@ -1,0 +1,185 @@
+"""SLIMS's flow chart: add each observation to its stream's running sums; from those, the criteria and the votes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..compiler import Record, entry_point, inlined, kernel
+from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE, Qa
+from .thresholds import ANOMALOUS, CRITERIA, CURRENT, MEAN_DNBR, PRIOR, SIGNS, TWO_YEAR
+
+MEAN, MAXIMUM, MINIMUM, ALL_AGREE = range(4)  # in the order of COMBINATIONS
+ABSTAINS = -1  # in place of a Sum of Five or a probability
+SUSTAINED = 2  # more dropped observations than others, since the drop began
+FIVE = len(CRITERIA)
+_WATER = int(Qa.WATER)
+
+# Of one stream in one season. Time is in years from the start of the target season.
+SUMS = np.dtype([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
+STREAM = np.dtype(
+    [("mean", "f8"), ("spread", "f8"), ("anomalous_sum", "f8"), ("anomalous", "i4"), ("newest_day", "i4")]
+)
+PIXEL = np.dtype(
+    [
+        # Dropped observations less others, over all streams; and the run in which that was highest.
+        *((name, "i4") for name in ("lead", "run_day", "run_confirmed", "best_lead", "drop_day", "drop_confirmed")),
+        ("first_day", "i4"),  # of the target season
+        ("steps", "i4"),  # of the series that are written
+        ("fresh", "i4"),  # observations since the last of those
+    ]
+)
+VERDICT = np.dtype([("probability", "f4"), ("fire", "?"), ("z", "f4"), ("dnbr", "f4")], align=True)
+RULE_FIELDS = [(name, "i8") for name in ("first_day", "lowest", "highest", "combined_by", "nir", "swir2")]
+
+
+@entry_point
+def run_pixels(
+    days: np.ndarray,
+    streams: np.ndarray,
+    values: np.ndarray,
+    qa: np.ndarray,
+    pixels: np.ndarray,
+    all_rules: np.ndarray,
+    thresholds: np.ndarray,
+    steps: np.ndarray,
+    states: np.ndarray,
+    sums: np.ndarray,
+    stream_states: np.ndarray,
+    series: np.ndarray,
+    criteria: np.ndarray,
+) -> None:
+    """`streams` gives each date's, or −1. `series` gets the probability, in per cent, as of each day in `steps`."""
+    rules = all_rules[0]
+    for pixel in pixels:
+        state, own_sums, own_streams = states[pixel], sums[pixel], stream_states[pixel]
+        for row in range(len(days)):
+            day, stream = days[row], streams[row]
+            if stream < 0 or qa[row, pixel] > _WATER or day <= own_streams[stream].newest_day:
+                continue
+            nbr = _nbr(values[row, rules.nir, pixel], values[row, rules.swir2, pixel], rules)
+            if math.isnan(nbr):
+                continue
+            while state.steps < len(steps) and day > steps[state.steps]:
+                if state.fresh:
+                    series[pixel, state.steps] = _percent(_vote(own_sums, own_streams, thresholds, rules, criteria))
+                state.steps, state.fresh = state.steps + 1, 0
+            _observe(state, own_sums[stream], own_streams[stream], day, nbr, rules)
+
+
+@inlined
+def _nbr(nir: int, swir2: int, rules: Record) -> float:
+    """NaN if it is not usable. Data that holds the NBR itself has that as both bands."""
+    if min(nir, swir2) <= rules.lowest or max(nir, swir2) >= rules.highest:
+        return math.nan
+    if rules.nir == rules.swir2:
+        return nir / REFLECTANCE_SCALE
+    return (nir - swir2) / (nir + swir2) if nir + swir2 > abs(nir - swir2) else math.nan
+
+
+@inlined
+def _observe(state: Record, seasons: np.ndarray, stream: Record, day: int, nbr: float, rules: Record) -> None:
+    stream.newest_day, prior, time = day, seasons[0], (day - rules.first_day) / DAYS_PER_YEAR
+    season = seasons[int(time >= 0)]
+    season.n, season.t, season.y = season.n + 1, season.t + time, season.y + nbr
+    season.tt, season.ty, season.yy = season.tt + time * time, season.ty + time * nbr, season.yy + nbr * nbr
+    if time < 0 or prior.n < rules.min_prior:
+        return
+    if season.n == 1:
+        stream.mean = prior.y / prior.n
+        stream.spread = max(math.sqrt(max(prior.yy - prior.y * stream.mean, 0) / (prior.n - 1)), rules.least_spread)
+    state.fresh, state.first_day = state.fresh + 1, state.first_day or day
+    if stream.mean - nbr > rules.anomaly_z * stream.spread:
+        stream.anomalous, stream.anomalous_sum = stream.anomalous + 1, stream.anomalous_sum + stream.mean - nbr
+    _follow_drop(state, day, stream.mean - nbr > rules.drop_dnbr)
+
+
+@inlined
+def _follow_drop(state: Record, day: int, dropped: bool) -> None:
+    """A count that each dropped observation raises and each other lowers, so that a lone one starts no drop."""
+    if not dropped:
+        state.lead = max(state.lead - 1, 0)
+        return
+    if state.lead == 0:
+        state.run_day, state.run_confirmed = day, 0
+    state.lead += 1
+    if state.lead == SUSTAINED and not state.run_confirmed:
+        state.run_confirmed = day
+    if state.lead >= state.best_lead:
+        state.best_lead, state.drop_day, state.drop_confirmed = state.lead, state.run_day, state.run_confirmed or day
+
+
+@inlined
+def _slope(n: float, t: float, y: float, tt: float, ty: float) -> float:
+    return (n * ty - t * y) / (n * tt - t * t)
+
+
+@inlined
+def _criteria(seasons: np.ndarray, stream: Record, into: np.ndarray) -> None:
+    """Section 7.5. Without an anomalous observation, the fifth is 0."""
+    prior, now = seasons[0], seasons[1]
+    into[PRIOR] = stream.mean
+    into[TWO_YEAR] = _slope(prior.n + now.n, prior.t + now.t, prior.y + now.y, prior.tt + now.tt, prior.ty + now.ty)
+    into[CURRENT] = _slope(now.n, now.t, now.y, now.tt, now.ty)
+    into[MEAN_DNBR] = stream.mean - now.y / now.n
+    into[ANOMALOUS] = stream.anomalous_sum / max(stream.anomalous, 1)
+
+
+@kernel
+def _vote(sums: np.ndarray, streams: np.ndarray, thresholds: np.ndarray, rules: Record, criteria: np.ndarray) -> float:
+    """The probability of change (sections 7.7 and 7.8), or NaN. `criteria` gets each stream's, or NaN."""
+    voters = total = most = 0
+    least, agreed = FIVE, 2**FIVE - 1
+    for stream in range(len(streams)):
+        if sums[stream, 0].n < rules.min_prior or sums[stream, 1].n < rules.min_current:
+            for at in range(FIVE):
+                criteria[stream, at] = math.nan
+            continue
+        _criteria(sums[stream], streams[stream], criteria[stream])
+        met = sum_of_five = 0
+        for at in range(FIVE):
+            passes = SIGNS[at] * criteria[stream, at] > SIGNS[at] * thresholds[stream, at]
+            met, sum_of_five = met | passes << at, sum_of_five + passes
+        voters, total, agreed = voters + 1, total + sum_of_five, agreed & met
+        most, least = max(most, sum_of_five), min(least, sum_of_five)
+    if voters == 0:
+        return math.nan
+    if rules.combined_by == MEAN:
+        return total / voters / FIVE
+    if rules.combined_by == ALL_AGREE:
+        least = 0
+        for at in range(FIVE):
+            least += agreed >> at & 1
+    return (most if rules.combined_by == MAXIMUM else least) / FIVE
+
+
+@inlined
+def _percent(probability: float) -> int:
+    return ABSTAINS if math.isnan(probability) else round(100 * probability)
+
+
+@entry_point
+def report_pixels(
+    all_rules: np.ndarray,
+    thresholds: np.ndarray,
+    states: np.ndarray,
+    sums: np.ndarray,
+    stream_states: np.ndarray,
+    series: np.ndarray,
+    criteria: np.ndarray,
+    verdicts: np.ndarray,
+) -> None:
+    """The result so far. It is fire if the current-year slope, over the streams that vote, meets its threshold."""
+    for pixel in range(len(states)):
+        verdict, own = verdicts[pixel], criteria[pixel]
+        probability = verdict.probability = _vote(sums[pixel], stream_states[pixel], thresholds, all_rules[0], own)
+        if states[pixel].fresh and states[pixel].steps < series.shape[1]:
+            series[pixel, states[pixel].steps] = _percent(probability)
+        voters, steepness, z, dnbr = 0, 0.0, 0.0, 0.0
+        for stream in range(len(own)):
+            if not math.isnan(own[stream, PRIOR]):
+                drop = max(own[stream, ANOMALOUS], own[stream, MEAN_DNBR])
+                voters, dnbr, z = voters + 1, dnbr + drop, z + drop / stream_states[pixel, stream].spread
+                steepness += (thresholds[stream, CURRENT] - own[stream, CURRENT]) * sums[pixel, stream, 1].n
+        verdict.fire, verdict.z, verdict.dnbr = steepness > 0, z / max(voters, 1), dnbr / max(voters, 1)

@@ -1,0 +1,175 @@
+"""The settings of SLIMS. The thesis gives no thresholds: docs/slims.md tells how these were chosen."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from ...errors import StandwatchError
+from ..bulc.settings import Levelling
+from ..detector_settings import DetectorSettings, Survey
+from ..settings import Kind, setting, with_default
+from .thresholds import CRITERIA, parse_thresholds, stream_of
+
+NBR_BANDS = ("nir", "swir2")
+COMBINATIONS = ("mean", "maximum", "minimum", "all")
+
+
+@dataclass(frozen=True)
+class SlimsSettings(Levelling, DetectorSettings):
+    # fmt: off
+    season_start: str = with_default(DetectorSettings, "season_start", "05-01")
+    season_end: str = with_default(DetectorSettings, "season_end", "10-31")
+    target_year: int | None = setting(
+        Kind.WHOLE, None, "Target year",
+        "The year in which the season to map begins. Empty: the latest that has images, as has the one before.",
+        limits=(1973, 2100), advanced=False)
+    combination: str = setting(
+        Kind.CHOICE, "mean", "Combining the streams",
+        "Of their Sums of Five. With all, a criterion counts only where every stream meets it.",
+        choices=COMBINATIONS, advanced=False)
+    change_from: float = setting(
+        Kind.NUMBER, 0.66, "Change from probability", "A pixel has changed where the probability is this or more.",
+        limits=(0.01, 1), advanced=False)
+    bulc: bool = setting(
+        Kind.SWITCH, False, "Steady with BULC",
+        "Update a belief with each map of the season's series, and decide by that. It resists passing noise, and is "
+        "slower to accept a late fire.", advanced=False)
+
+    prior_nbr: float = setting(
+        Kind.NUMBER, 0.4, "Criterion 1: prior-year NBR", "Met above this: the pixel was treed.", limits=(-1, 1))
+    two_year_slope: float = setting(
+        Kind.NUMBER, -0.08, "Criterion 2: two-year slope", "Met below this.", unit="NBR a year", limits=(-10, 10))
+    current_slope: float = setting(
+        Kind.NUMBER, -0.4, "Criterion 3: current-year slope", "Met below this, where it also tells fire from harvest.",
+        unit="NBR a year", limits=(-100, 100))
+    mean_dnbr: float = setting(
+        Kind.NUMBER, 0.1, "Criterion 4: mean dNBR", "Met above this.", limits=(-2, 2))
+    anomalous_dnbr: float = setting(
+        Kind.NUMBER, 0.25, "Criterion 5: anomalous dNBR", "Met above this.", limits=(-2, 2))
+    stream_thresholds: str = setting(
+        Kind.TEXT, "", "Thresholds of single streams",
+        "In place of the five above, such as S2: prior_nbr=0.45, mean_dnbr=0.1; LC08: mean_dnbr=0.12.")
+    streams: tuple[str, ...] = setting(
+        Kind.NAMES, (), "Streams", "The sensors to use, such as LC08, S2. Empty: all that saw both seasons.")
+    anomaly_z: float = setting(
+        Kind.NUMBER, 2.0, "Anomaly z-score", "An observation this far under the prior year's mean is anomalous.",
+        unit="standard deviations", limits=(0, 100))
+    least_spread: float = setting(
+        Kind.NUMBER, 0.02, "Least standard deviation", "Of the prior year's NBR, which few images can make too small.",
+        limits=(0.0001, 1))
+    min_prior: int = setting(
+        Kind.WHOLE, 2, "Fewest prior-year observations", "With fewer at a pixel, a stream abstains.", limits=(2, 366))
+    min_current: int = setting(
+        Kind.WHOLE, 2, "Fewest current-year observations", "With fewer at a pixel, a stream abstains.", limits=(2, 366))
+    drop_dnbr: float = setting(
+        Kind.NUMBER, 0.2, "Sustained drop: dNBR", "A change is dated to the start of a run of dNBRs over this.",
+        limits=(0, 2))
+    series_days: int = setting(
+        Kind.WHOLE, 14, "Series: step", "Between the maps of the series through the season.", unit="days",
+        limits=(1, 366))
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_thresholds(self.stream_thresholds)
+
+    @property
+    def stream_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(stream_of, self.streams)))
+
+    def thresholds(self) -> dict[str, list[float]]:
+        """For each stream, in the order of the criteria."""
+        own = parse_thresholds(self.stream_thresholds)
+        return {
+            one: [own.get(one, {}).get(name, getattr(self, name)) for name in CRITERIA] for one in self.stream_names
+        }
+
+    def year_of(self, day: date) -> int:
+        """That in which the season of this day began."""
+        return day.year - (self.season_start > self.season_end and f"{day:%m-%d}" <= self.season_end)
+
+    def season(self) -> tuple[date, date]:
+        """The first and last day of the target season, or the last date if that is sooner."""
+        assert self.target_year
+        start, end = (
+            date(year, int(text[:2]), 1) + timedelta(int(text[3:]) - 1)
+            for year, text in (
+                (self.target_year, self.season_start),
+                (self.target_year + (self.season_start > self.season_end), self.season_end),
+            )
+        )
+        return start, max(min(end, self.end_date or end), start)
+
+    def series_dates(self) -> list[date]:
+        """Each map of the series is the result as of its date."""
+        start, end = self.season()
+        return [
+            *(start + timedelta(days) for days in range(self.series_days, (end - start).days, self.series_days)),
+            end,
+        ]
+
+    def includes(self, day: date) -> bool:
+        return super().includes(day) and (
+            not self.streams or not self.target_year or 0 <= self.target_year - self.year_of(day) <= 1
+        )
+
+    def tested_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        if "nbr" in available:
+            return ("nbr",)
+        if missing := [band for band in NBR_BANDS if band not in available]:
+            raise StandwatchError(
+                f"SLIMS needs {' and '.join(missing)} for the NBR, and the data has {', '.join(available)}. Add that "
+                "band or a ready-made nbr, or use S-CCD."
+            )
+        return NBR_BANDS
+
+    def needed_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        return self.tested_bands(available)
+
+    def magnitude_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        return ("nbr",)
+
+    def shortest_series(self) -> tuple[int, float]:
+        return 1, 0  # `fitted_to` says more
+
+    def most_events(self, dates: int) -> int:
+        return 1
+
+    def fitted_to(self, survey: Survey) -> SlimsSettings:
+        seen = Counter(
+            (self.year_of(day), stream) for day, stream in {(day, stream_of(one)) for day, one in survey.passes}
+        )
+        offered = sorted({stream for _, stream in seen})
+        for stream in {*self.stream_names, *parse_thresholds(self.stream_thresholds)} - set(offered):
+            raise StandwatchError(f"The data has no stream {stream} in these dates. Choose among {', '.join(offered)}.")
+
+        def streams_in(year: int) -> list[str]:
+            chosen = self.stream_names or offered
+            return [
+                one for one in chosen if seen[year - 1, one] >= self.min_prior and seen[year, one] >= self.min_current
+            ]
+
+        years = sorted({year for year, _ in seen if streams_in(year)})
+        year = self.target_year or max(years or [year for year, _ in seen], default=0)
+        if year not in years:
+            prior, current = (sum(seen[one, stream] for stream in offered) for one in (year - 1, year))
+            remedy = (
+                f"Choose a target year among {', '.join(map(str, years))}"
+                if years
+                else "Add the missing season's images"
+            )
+            raise StandwatchError(
+                f"SLIMS compares a season with the one before, and needs {self.min_prior} and {self.min_current} dates "
+                f"of one sensor in them. From {self.season_start} to {self.season_end} there are {prior} in the prior "
+                f"year {year - 1} and {current} in {year}. {remedy}."
+            )
+        return replace(self, target_year=year, streams=tuple(streams_in(year)))
+
+    def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
+        lines = ["Target season {} to {}; streams {}.".format(*self.season(), ", ".join(self.stream_names))]
+        unused = {stream_of(sensor) for day, sensor in survey.passes if self.includes(day)} - set(self.stream_names)
+        return lines + [
+            f"Stream {stream} is not used: it is not chosen, or misses a season." for stream in sorted(unused)
+        ]

@@ -1,0 +1,112 @@
+"""The job of running BULC on class rasters: one pass for the classes, one for the truth tables, one to update."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from ..detectors.bulc.settings import BulcSettings
+from ..detectors.findings import Outcome
+from ..errors import StandwatchError
+from ..imagery.class_maps import open_class_maps
+from ..imagery.mask import prepare_mask
+from ..products.codes import NO_CLASS
+from ..products.events import COMMON_RASTERS, Contents
+from ..products.findings_store import FindingsStore
+from ..products.gdalio import gdal_cache
+from ..products.grid import Window
+from ..products.slims_rasters import bulc_rasters
+from ..products.staging import staged
+from ..products.writing import write_rasters
+from .detection import Detection, provenance
+from .feedback import Feedback
+from .methods import BULC_OUTPUTS, Resources, load_detector_module
+from .outputs import GEOTIFF, check_distinct, output_path
+from .tiling import GDAL_CACHE, plan_tiles, run_tiles
+
+MOST_CLASSES = 64
+
+
+def update_classes(
+    sources: Mapping[Path, str],
+    outputs: Mapping[str, Path],
+    settings: BulcSettings,
+    mask: str | None,
+    resources: Resources,
+    feedback: Feedback,
+) -> Detection:
+    names = [raster.name for raster in BULC_OUTPUTS]
+    if not outputs or not set(outputs) <= set(names):
+        raise StandwatchError(f"Choose at least one output, from {', '.join(names)}.")
+    paths = {name: output_path(path, GEOTIFF) for name, path in outputs.items()}
+    maps = open_class_maps(sources, settings, feedback.warn, feedback.check)
+    check_distinct(list(paths.values()), {one.path for one in maps.maps} | ({Path(mask).resolve()} if mask else set()))
+    updating, detector = load_detector_module("bulc.updating"), load_detector_module("bulc.detector")
+    dates, grid = maps.dates, maps.grid
+    plan = plan_tiles(
+        grid, maps.block, 16 * len(dates) + 8 * MOST_CLASSES + 400, resources.thread_count, resources.memory
+    )
+
+    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
+        staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
+        scratch = staging.scratch(next(iter(paths.values())))
+        chosen = prepare_mask(mask, grid, scratch, feedback.check) if mask else None
+
+        def each_tile(start: float, end: float, work: Callable[[Window, np.ndarray, np.ndarray], None]) -> None:
+            def read(tile: Window, report: Callable[[float], None]) -> None:
+                inside = chosen.read(tile).ravel() > 0 if chosen else np.ones(tile.pixels, bool)
+                work(tile, np.where(inside, maps.read(tile, report), NO_CLASS), inside)
+
+            run_tiles(plan.tiles, plan.threads, read, feedback.stage(start, end))
+
+        seen: set[int] = set()
+        each_tile(0, 0.2, lambda tile, stored, inside: _collect(seen, stored))
+        values = _class_values(seen, settings)
+        numbers = np.full(2**16, updating.NO_LABEL, np.int16)
+        numbers[values] = range(len(values))
+        counts, lock = np.zeros((len(dates), len(values), len(values)), np.int64), threading.Lock()
+
+        def count(tile: Window, stored: np.ndarray, inside: np.ndarray) -> None:
+            pairs = updating.count_pairs(numbers[stored], len(values))
+            with lock:
+                np.add(counts, pairs, out=counts)
+
+        each_tile(0.2, 0.4, count)
+        tables, store = updating.truth_tables(counts, settings), FindingsStore(scratch)
+
+        def update(tile: Window, stored: np.ndarray, inside: np.ndarray) -> None:
+            findings = detector.run_bulc(numbers[stored], [day.toordinal() for day in dates], tables, values, settings)
+            findings["outcome"][~inside] = Outcome.MASKED
+            store.add(tile, findings)
+
+        each_tile(0.4, 0.9, update)
+        contents = Contents(
+            range(dates[0].year, dates[-1].year + 1), (), store.event_axes(), len(store.event_counts) - 1
+        )
+        rasters = {
+            one: staged_paths[one.name] for one in (*COMMON_RASTERS, *bulc_rasters(values, dates)) if one.name in paths
+        }
+        about = provenance("bulc", settings, next(iter(sources)))
+        write_rasters(rasters, store, grid, contents, about, feedback.stage(0.9, 1))
+        feedback.check()
+    feedback.info(f"{len(dates)} maps from {dates[0]} to {dates[-1]}, with the classes {', '.join(map(str, values))}.")
+    feedback.info(f"Pixels with an event: {store.outcomes[Outcome.DISTURBED]:,} of {grid.window.pixels:,}.")
+    return Detection(paths, store.outcomes)
+
+
+def _collect(seen: set[int], stored: np.ndarray) -> None:
+    seen.update(set(np.unique(stored).tolist()) - {NO_CLASS})
+    if len(seen) > MOST_CLASSES:
+        raise StandwatchError(f"The maps have over {MOST_CLASSES} different values. Give classes, or merge some.")
+
+
+def _class_values(seen: set[int], settings: BulcSettings) -> np.ndarray:
+    if not seen:
+        raise StandwatchError("The maps have no pixel with a class. Check their no-data value, and the mask.")
+    if unknown := set(settings.event_classes) - seen:
+        raise StandwatchError(f"No map has the class {min(unknown)}. Choose among {', '.join(map(str, sorted(seen)))}.")
+    return np.array(sorted(seen))

@@ -1,0 +1,122 @@
+"""A dated series of class rasters, on one grid."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ..detectors.bulc.settings import BulcSettings
+from ..errors import StandwatchError, some_of
+from ..products.codes import NO_CLASS
+from ..products.gdalio import quiet_gdal
+from ..products.grid import Grid, Window
+from .dates import YEARS, find_dates, readings
+from .files import RASTERS, READ_OPTIONS, open_file, read_bands
+from .gridding import choose_grid
+from .homemade.lists import LISTS, read_scene_list
+from .inspection import Inspector
+from .listing import list_files
+from .placement import TilePlacer
+from .stack import is_stack
+
+MOST_MAPS = 5000
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+class ClassMap(NamedTuple):
+    day: date
+    path: Path
+    band: int
+    nodata: float | None
+    grid: Grid
+
+
+@dataclass(frozen=True)
+class ClassMaps:
+    grid: Grid
+    maps: tuple[ClassMap, ...]  # those of one day are pieces of one map
+    block: tuple[int, int]
+
+    @property
+    def dates(self) -> list[date]:
+        return sorted({one.day for one in self.maps})
+
+    def read(self, tile: Window, progress: Callable[[float], None]) -> np.ndarray:
+        """The class values as (date, pixel), by nearest neighbour; NO_CLASS where there is none."""
+        rows, placer = {day: row for row, day in enumerate(self.dates)}, TilePlacer(self.grid, tile)
+        values = np.full((len(rows), tile.height, tile.width), NO_CLASS, np.int16)
+        with quiet_gdal(**READ_OPTIONS):
+            for done, one in enumerate(self.maps):
+                progress(done / len(self.maps))
+                if placement := placer.place(one.grid):
+                    stored = read_bands(open_file(one.path), one.path, [one.band], placement.window)[0][
+                        placement.source
+                    ]
+                    known, target = (stored == stored) & (stored != one.nodata), values[rows[one.day]]
+                    if (stored[known] % 1 != 0).any() or np.abs(stored[known].astype(float)).max(
+                        initial=0
+                    ) > -NO_CLASS - 1:
+                        raise StandwatchError(
+                            f"{one.path} does not hold classes, which are whole numbers up to 32767. Classify it, "
+                            "or set its no-data value."
+                        )
+                    target[placement.target] = np.where(known, stored, target[placement.target])
+        return values.reshape(len(rows), -1)
+
+
+def open_class_maps(
+    sources: Mapping[Path, str], settings: BulcSettings, warn: Callable[[str], None], check: Callable[[], None]
+) -> ClassMaps:
+    """`sources` are folders, rasters and CSV lists, each with a title that may hold its date."""
+    inspector, found, undated = Inspector(), [], []
+    with quiet_gdal(**READ_OPTIONS):
+        for path, title, listed, band in _files(sources, check):
+            check()
+            dataset = open_file(path)
+            if is_stack(path) or (dataset.GetMetadataItem("STANDWATCH_METHOD") == "bulc" and path not in sources):
+                continue
+            numbers = [band] if band else range(1, dataset.RasterCount + 1)
+            own = [listed, title, path.name] if len(numbers) == 1 else []
+            for number in numbers:
+                layer = dataset.GetRasterBand(number)
+                if text := _dated_text([*own, layer.GetDescription()]):
+                    nodata = layer.GetNoDataValue() if settings.nodata is None else settings.nodata
+                    found.append((text, ClassMap(date.min, path, number, nodata, inspector.facts(path, dataset).grid)))
+                else:
+                    undated.append(path.name)
+    days = find_dates([text for text, _ in found])
+    maps = [one._replace(day=day) for day, (_, one) in zip(days, found) if day and settings.includes(day)]
+    if undated:
+        warn(f"Skipped {some_of(list(dict.fromkeys(undated)), 5)}: no date or year in the name of the file or band.")
+    if not 2 <= len({one.day for one in maps}) <= MOST_MAPS:
+        raise StandwatchError(
+            f"BULC needs class rasters of 2 to {MOST_MAPS:,} dates, and found {len({one.day for one in maps})}. Put a "
+            "date or a year in the name of each file or band, or list path and date in a CSV."
+        )
+    grid, left_out = choose_grid([one.grid for one in maps])
+    for one in maps:
+        if one.grid in left_out:
+            warn(f"Skipped {one.path.name}: {left_out[one.grid]}.")
+    return ClassMaps(grid, tuple(one for one in maps if one.grid not in left_out), inspector.facts(maps[0].path).block)
+
+
+def _files(sources: Mapping[Path, str], check: Callable[[], None]) -> Iterator[tuple[Path, str, str, int]]:
+    """Each with its title, and the date and band that a list gives it."""
+    for source, title in sources.items():
+        if source.suffix.lower() in LISTS:
+            yield from ((row.path, "", str(row.day), row.number) for row in read_scene_list(source, "auto"))
+        else:
+            files = [path for path in list_files(source, check)[0] if path == source or path.suffix.lower() in RASTERS]
+            yield from ((path, title if path == source else "", "", 0) for path in files)
+
+
+def _dated_text(texts: Sequence[str]) -> str:
+    """The first that holds a date; failing that, the middle of the first year named."""
+    years = (year for text in texts for year in _YEAR.findall(text) if int(year) in YEARS)
+    return next(filter(readings, texts), None) or next((f"{year}-07-01" for year in years), "")
