@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Callable, NamedTuple
@@ -78,6 +78,10 @@ class DetectorSettings(PeriodSettings):
 
     def fitted_to(self, survey: Survey) -> DetectorSettings:
         """With what was left empty filled in. Raises if the settings do not suit the data."""
+        return self
+
+    def for_outputs(self, names: Collection[str]) -> DetectorSettings:
+        """Settings that give the same in these outputs, with less work."""
         return self
 
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:

@@ -22,7 +22,7 @@ from ..imagery.gridding import finest_grid
 from ..imagery.mask import prepare_mask
 from ..imagery.stack import Stack
 from ..imagery.surveying import survey_stack
-from ..products.events import Contents
+from ..products.events import Contents, needed_for
 from ..products.findings_store import FindingsStore
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
@@ -82,8 +82,12 @@ def detect(
             settings = calibrated(settings, marks, runs, stack.grid, scratch, feedback)
         store = FindingsStore(scratch)
 
+        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in paths}
+        read_again = SCORES in method.outputs(settings) or getattr(settings, "bulc", False)
+
         def work(tile: Window, report: Callable[[float], None]) -> None:
-            store.add(tile, runs.run(settings, tile, chosen.read(tile) if chosen else None, report))
+            findings = runs.run(settings.for_outputs(paths), tile, chosen.read(tile) if chosen else None, report)
+            store.add(tile, findings if read_again else needed_for(rasters, findings))
 
         run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
         if refine := method.detector().refinement(settings, store.parts()):
@@ -94,7 +98,6 @@ def detect(
         contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json())
         about = {**provenance(method.name, settings, source), "STANDWATCH_SCENES": stack.describe()}
         about.update({"STANDWATCH_MASK": mask} if mask else {})
-        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in paths}
         write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
         if SCORES in method.outputs(settings):
             report_predictions(store, contents, staged_paths.get(SCORES.name), feedback)

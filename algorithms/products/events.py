@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Callable
 
@@ -40,6 +40,20 @@ class EventRaster:
     @property
     def file_name(self) -> str:
         return f"{self.name}.tif"
+
+
+def needed_for(rasters: Iterable[EventRaster], findings: Findings) -> Findings:
+    """The findings that these rasters, and the log, are made from."""
+    read: set[str] = {name for name in ("outcome", "count", "possible_day", "day", "trained") if name in findings}
+
+    class OnePixel(dict):
+        def __missing__(self, name: str) -> np.ndarray:
+            read.add(name)
+            return np.zeros((1, *(max(size, 1) for size in findings[name].shape[1:])), findings[name].dtype)
+
+    for raster in rasters:
+        raster.encode(OnePixel())
+    return {name: findings[name] for name in read}
 
 
 def with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndarray:

@@ -82,13 +82,13 @@ def new_geotiff(
 
     `tile` is the width and height of its tiles, for a large file that must be written quickly.
     """
-    options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+    options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
     if np.dtype(dtype).kind != "f":
         options.append("PREDICTOR=2")
     if tile or max(grid.width, grid.height) > BLOCK:
         options += ["TILED=YES", *map("BLOCK{}SIZE={}".format, "XY", tile or (BLOCK, BLOCK))]
     if tile:
-        options += ["ZLEVEL=1", "NUM_THREADS=ALL_CPUS"]
+        options.append("NUM_THREADS=ALL_CPUS")
     layout = grid.width, grid.height, len(band_names), gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
     with writing(path):
         dataset = gdal.GetDriverByName("GTiff").Create(str(path), *layout, options)

@@ -15,7 +15,7 @@ from ..observations import REFLECTANCE_SCALE, Observations, optical
 from ..rules import new_rules
 from . import flow
 from .settings import COMBINATIONS, SlimsSettings
-from .thresholds import SIGNS, stream_of
+from .thresholds import stream_of
 
 NOT_NEW = -2  # in the series: no observation since the step before
 ROUNDING = 1e-6
@@ -84,21 +84,20 @@ class Slims:
         """The common findings, `confirmed_day`, `magnitude` (of NBR), `cause` and `probability`; by stream, `criteria`,
         `sum_of_five` and `observations` (prior and current year); and the `series` of probabilities in per cent.
         """
-        (states, sums, _), pixels = self._states, len(self._taken)
+        (states, sums, streams), pixels = self._states, len(self._taken)
         criteria, verdicts = np.zeros((pixels, *self._thresholds.shape), np.float32), np.zeros(pixels, flow.VERDICT)
-        series = self._series.copy()
-        flow.report_pixels(self._rules, self._thresholds, *self._states, series, criteria, verdicts)
-        met = (criteria * np.array(SIGNS, np.float32) > self._thresholds * SIGNS).sum(axis=2)
+        series, met = self._series.copy(), np.zeros(criteria.shape[:2], np.int8)
+        flow.report_pixels(self._rules, self._thresholds, *self._states, series, criteria, verdicts, met)
         counts, fresh = sums["n"].astype(np.int16), series >= 0
         for step in range(len(self._steps)):
             np.copyto(series[:, step], series[:, step - 1] if step else flow.ABSTAINS, where=series[:, step] == NOT_NEW)
-        gaps = [~self._taken, ~counts.any(axis=(1, 2)), np.isnan(verdicts["probability"])]
+        gaps = [~self._taken, streams["newest_day"].sum(axis=1) == 0, np.isnan(verdicts["probability"])]
         outcome = np.select(gaps, [Outcome.MASKED, Outcome.NEVER_OBSERVED, Outcome.TOO_FEW_CLEAR], Outcome.UNDISTURBED)
         findings = {
             "outcome": outcome.astype(np.uint8),
             "probability": verdicts["probability"].copy(),
             "criteria": criteria,
-            "sum_of_five": np.where(np.isnan(criteria[..., 0]), flow.ABSTAINS, met).astype(np.int8),
+            "sum_of_five": met,
             "observations": counts,
             "series": series,
         }

@@ -6,15 +6,17 @@ import math
 
 import numpy as np
 
-from ..compiler import Record, entry_point, inlined, kernel
+from ..compiler import Record, entry_point, inlined
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE, Qa
 from .thresholds import ANOMALOUS, CRITERIA, CURRENT, MEAN_DNBR, PRIOR, SIGNS, TWO_YEAR
 
 MEAN, MAXIMUM, MINIMUM, ALL_AGREE = range(4)  # in the order of COMBINATIONS
 ABSTAINS = -1  # in place of a Sum of Five or a probability
 SUSTAINED = 2  # more dropped observations than others, since the drop began
+BLOCK = 64  # pixels that go through the dates together, so that their sums stay in the processor's cache
 FIVE = len(CRITERIA)
-_WATER = int(Qa.WATER)
+_WATER, _SIGNS = int(Qa.WATER), np.array(SIGNS, float)
+_BITS_SET = np.array([bin(met).count("1") for met in range(2**FIVE)])
 
 # Of one stream in one season. Time is in years from the start of the target season.
 SUMS = np.dtype([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
@@ -52,20 +54,26 @@ def run_pixels(
 ) -> None:
     """`streams` gives each date's, or −1. `series` gets the probability, in per cent, as of each day in `steps`."""
     rules = all_rules[0]
-    for pixel in pixels:
-        state, own_sums, own_streams = states[pixel], sums[pixel], stream_states[pixel]
+    for start in range(0, len(pixels), BLOCK):
         for row in range(len(days)):
-            day, stream = days[row], streams[row]
-            if stream < 0 or qa[row, pixel] > _WATER or day <= own_streams[stream].newest_day:
+            day, stream = days[row], np.uint64(streams[row])
+            if streams[row] < 0:
                 continue
-            nbr = _nbr(values[row, rules.nir, pixel], values[row, rules.swir2, pixel], rules)
-            if math.isnan(nbr):
-                continue
-            while state.steps < len(steps) and day > steps[state.steps]:
-                if state.fresh:
-                    series[pixel, state.steps] = _percent(_vote(own_sums, own_streams, thresholds, rules, criteria))
-                state.steps, state.fresh = state.steps + 1, 0
-            _observe(state, own_sums[stream], own_streams[stream], day, nbr, rules)
+            time, due = (day - rules.first_day) / DAYS_PER_YEAR, np.searchsorted(steps, day)
+            for at in range(start, min(start + BLOCK, len(pixels))):
+                pixel = np.uint64(pixels[at])
+                if qa[row, pixel] > _WATER or day <= stream_states[pixel, stream].newest_day:
+                    continue
+                nbr, state = _nbr(values[row, rules.nir, pixel], values[row, rules.swir2, pixel], rules), states[pixel]
+                if math.isnan(nbr):
+                    continue
+                if state.steps < due:
+                    if state.fresh:
+                        series[pixel, state.steps] = _percent(
+                            _vote(sums[pixel], stream_states[pixel], thresholds, rules, criteria)
+                        )
+                    state.steps, state.fresh = due, 0
+                _observe(state, sums[pixel, stream], stream_states[pixel, stream], day, time, nbr, rules)
 
 
 @inlined
@@ -79,8 +87,10 @@ def _nbr(nir: int, swir2: int, rules: Record) -> float:
 
 
 @inlined
-def _observe(state: Record, seasons: np.ndarray, stream: Record, day: int, nbr: float, rules: Record) -> None:
-    stream.newest_day, prior, time = day, seasons[0], (day - rules.first_day) / DAYS_PER_YEAR
+def _observe(
+    state: Record, seasons: np.ndarray, stream: Record, day: int, time: float, nbr: float, rules: Record
+) -> None:
+    stream.newest_day, prior = day, seasons[0]
     season = seasons[int(time >= 0)]
     season.n, season.t, season.y = season.n + 1, season.t + time, season.y + nbr
     season.tt, season.ty, season.yy = season.tt + time * time, season.ty + time * nbr, season.yy + nbr * nbr
@@ -126,7 +136,21 @@ def _criteria(seasons: np.ndarray, stream: Record, into: np.ndarray) -> None:
     into[ANOMALOUS] = stream.anomalous_sum / max(stream.anomalous, 1)
 
 
-@kernel
+@inlined
+def _met(criteria: np.ndarray, thresholds: np.ndarray, stream: int) -> int:
+    """A bit for each criterion that a stream meets."""
+    met = 0
+    for at in range(FIVE):
+        met |= (_SIGNS[at] * criteria[stream, at] > _SIGNS[at] * thresholds[stream, at]) << at
+    return met
+
+
+@inlined
+def _count(met: int) -> int:
+    return _BITS_SET[np.uint64(met)]
+
+
+@inlined
 def _vote(sums: np.ndarray, streams: np.ndarray, thresholds: np.ndarray, rules: Record, criteria: np.ndarray) -> float:
     """The probability of change (sections 7.7 and 7.8), or NaN. `criteria` gets each stream's, or NaN."""
     voters = total = most = 0
@@ -137,10 +161,8 @@ def _vote(sums: np.ndarray, streams: np.ndarray, thresholds: np.ndarray, rules: 
                 criteria[stream, at] = math.nan
             continue
         _criteria(sums[stream], streams[stream], criteria[stream])
-        met = sum_of_five = 0
-        for at in range(FIVE):
-            passes = SIGNS[at] * criteria[stream, at] > SIGNS[at] * thresholds[stream, at]
-            met, sum_of_five = met | passes << at, sum_of_five + passes
+        met = _met(criteria, thresholds, stream)
+        sum_of_five = _count(met)
         voters, total, agreed = voters + 1, total + sum_of_five, agreed & met
         most, least = max(most, sum_of_five), min(least, sum_of_five)
     if voters == 0:
@@ -148,9 +170,7 @@ def _vote(sums: np.ndarray, streams: np.ndarray, thresholds: np.ndarray, rules: 
     if rules.combined_by == MEAN:
         return total / voters / FIVE
     if rules.combined_by == ALL_AGREE:
-        least = 0
-        for at in range(FIVE):
-            least += agreed >> at & 1
+        least = _count(agreed)
     return (most if rules.combined_by == MAXIMUM else least) / FIVE
 
 
@@ -169,6 +189,7 @@ def report_pixels(
     series: np.ndarray,
     criteria: np.ndarray,
     verdicts: np.ndarray,
+    sums_of_five: np.ndarray,
 ) -> None:
     """The result so far. It is fire if the current-year slope, over the streams that vote, meets its threshold."""
     for pixel in range(len(states)):
@@ -178,7 +199,9 @@ def report_pixels(
             series[pixel, states[pixel].steps] = _percent(probability)
         voters, steepness, z, dnbr = 0, 0.0, 0.0, 0.0
         for stream in range(len(own)):
+            sums_of_five[pixel, stream] = ABSTAINS
             if not math.isnan(own[stream, PRIOR]):
+                sums_of_five[pixel, stream] = _count(_met(own, thresholds, stream))
                 drop = max(own[stream, ANOMALOUS], own[stream, MEAN_DNBR])
                 voters, dnbr, z = voters + 1, dnbr + drop, z + drop / stream_states[pixel, stream].spread
                 steepness += (thresholds[stream, CURRENT] - own[stream, CURRENT]) * sums[pixel, stream, 1].n

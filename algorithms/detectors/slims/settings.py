@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -13,6 +14,7 @@ from ..settings import Kind, setting, with_default
 from .thresholds import CRITERIA, parse_thresholds, stream_of
 
 NBR_BANDS = ("nir", "swir2")
+LONGEST_STEP = 366  # days, of the series
 COMBINATIONS = ("mean", "maximum", "minimum", "all")
 
 
@@ -68,7 +70,7 @@ class SlimsSettings(Levelling, DetectorSettings):
         limits=(0, 2))
     series_days: int = setting(
         Kind.WHOLE, 14, "Series: step", "Between the maps of the series through the season.", unit="days",
-        limits=(1, 366))
+        limits=(1, LONGEST_STEP))
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -166,6 +168,9 @@ class SlimsSettings(Levelling, DetectorSettings):
                 f"year {year - 1} and {current} in {year}. {remedy}."
             )
         return replace(self, target_year=year, streams=tuple(streams_in(year)))
+
+    def for_outputs(self, names: Collection[str]) -> SlimsSettings:
+        return self if self.bulc or "series" in names else replace(self, series_days=LONGEST_STEP)
 
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         lines = ["Target season {} to {}; streams {}.".format(*self.season(), ", ".join(self.stream_names))]
