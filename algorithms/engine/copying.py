@@ -29,7 +29,7 @@ READING_SHARE = 0.5  # of a tile's time
 def copy_pixels(
     stack: Stack, cube: Path | None, counts: Path | None, progress: Callable[[float], None], check: Callable[[], None]
 ) -> None:
-    resources, lock, most = Resources(), threading.Lock(), [1]
+    resources, lock, extremes = Resources(), threading.Lock(), list[int]()
     needed = reading.bytes_per_pixel(stack)
     plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, SIDE)
     margins = Margins(stack, plan.tiles[0], check)
@@ -47,11 +47,11 @@ def copy_pixels(
                 clear = _clear_days(observations).reshape(1, tile.height, tile.width)
                 with lock, writing(counts):
                     write_window(raster, tile, clear)
-                    most.append(int(clear.max()))
+                    extremes.extend((int(clear.min()), int(clear.max())))
 
         run_tiles(plan.tiles, plan.threads, work, progress)
     if counts:
-        styles.write_style(counts, styles.gradient(styles.VIRIDIS, 0, max(most)))
+        styles.write_style(counts, styles.gradient(styles.VIRIDIS, min(extremes), max(*extremes, min(extremes) + 1)))
 
 
 def _clear_days(observations: Observations) -> np.ndarray:

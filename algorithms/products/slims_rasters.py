@@ -92,8 +92,8 @@ SLIMS_RASTERS = (
         lambda contents: [str(day) for day in _slims(contents).series_dates()],
         _series_style,
     ),
-    _synthesis("A", (TWO_YEAR, ANOMALOUS, CURRENT), "Disturbance of any kind: harvest is yellow and fire white."),
-    _synthesis("B", (TWO_YEAR, PRIOR, CURRENT), "Forest is green, harvested forest yellow and burnt forest white."),
+    _synthesis("A", (TWO_YEAR, ANOMALOUS, CURRENT), "Any disturbance: harvest is orange, fire white to blue."),
+    _synthesis("B", (TWO_YEAR, PRIOR, CURRENT), "Forest is green, harvest orange, fire pink to blue."),
     EventRaster(
         "criteria",
         "Five criteria",

@@ -32,7 +32,7 @@ class SlimsSettings(Levelling, DetectorSettings):
         "Of their Sums of Five. With all, a criterion counts only where every stream meets it.",
         choices=COMBINATIONS, advanced=False)
     change_from: float = setting(
-        Kind.NUMBER, 0.66, "Change from probability", "A pixel has changed where the probability is this or more.",
+        Kind.NUMBER, 0.66, "Least probability of a change", "From this on, a pixel has changed.",
         limits=(0.01, 1), advanced=False)
     bulc: bool = setting(
         Kind.SWITCH, False, "Steady with BULC",
