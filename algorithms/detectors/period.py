@@ -44,8 +44,9 @@ class PeriodSettings(DateRangeSettings):
     )
 
     def includes(self, day: date) -> bool:
-        if not super().includes(day):
-            return False
+        return super().includes(day) and self.in_season(day)
+
+    def in_season(self, day: date) -> bool:
         month_day = f"{day.month:02}-{day.day:02}"
         if self.season_start <= self.season_end:
             return self.season_start <= month_day <= self.season_end

@@ -131,16 +131,12 @@ def detect_arrays(
     observations = within_period(
         Observations(days[kept], names, values, classes.reshape(len(kept), pixels), named), settings
     )
-    return detect_observations(method, observations, fitted(settings, observations), shape[1:])
+    return detect_observations(method, observations, settings.fitted_to(survey_observations(observations)), shape[1:])
 
 
 def within_period(observations: Observations, settings: DetectorSettings) -> Observations:
     kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
     return observations.on_rows(kept)
-
-
-def fitted(settings: DetectorSettings, observations: Observations) -> DetectorSettings:
-    return settings.fitted_to(survey_observations(observations))
 
 
 def detect_observations(

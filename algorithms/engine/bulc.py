@@ -54,7 +54,7 @@ def update_classes(
     with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
         scratch = staging.scratch(next(iter(paths.values())))
-        chosen = prepare_mask(mask, grid, scratch, feedback.check) if mask else None
+        chosen = prepare_mask(mask, grid, scratch / "mask.tif", feedback.check) if mask else None
 
         def each_tile(start: float, end: float, work: Callable[[Window, np.ndarray, np.ndarray], None]) -> None:
             def read(tile: Window, report: Callable[[float], None]) -> None:
@@ -66,6 +66,9 @@ def update_classes(
         seen: set[int] = set()
         each_tile(0, 0.2, lambda tile, stored, inside: _collect(seen, stored))
         values = _class_values(seen, settings)
+        ceiling = settings.posterior_levelling + (1 - settings.posterior_levelling) / len(values)
+        if settings.sure_probability >= ceiling:
+            feedback.warn(f"No event is possible: levelling keeps beliefs under {ceiling:.3g}. Lower sure_probability.")
         numbers = np.full(2**16, updating.NO_LABEL, np.int16)
         numbers[values] = range(len(values))
         counts, lock = np.zeros((len(dates), len(values), len(values)), np.int64), threading.Lock()

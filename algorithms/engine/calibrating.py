@@ -10,6 +10,7 @@ import numpy as np
 
 from ..detectors.slims.settings import SlimsSettings
 from ..detectors.slims.thresholds import calibrate, parse_thresholds, thresholds_text
+from ..errors import Cancelled, StandwatchError
 from ..imagery.mask import prepare_mask
 from ..products.grid import Grid, Window
 from .feedback import Feedback
@@ -28,9 +29,14 @@ def calibrated(
     settings: SlimsSettings, marks: Marks, runs: TileRuns, grid: Grid, scratch: Path, feedback: Feedback
 ) -> SlimsSettings:
     """Thresholds that the user gave for single streams stay."""
-    masks = [
-        prepare_mask(source, grid, scratch / f"{name}.tif", feedback.check) for name, source in marks._asdict().items()
-    ]
+    masks = []
+    for name, source in marks._asdict().items():
+        try:
+            masks.append(prepare_mask(source, grid, scratch / f"{name}.tif", feedback.check))
+        except Cancelled:
+            raise
+        except StandwatchError as error:
+            raise StandwatchError(f"The {name} areas are read as a mask. {error}") from error
     samples: dict[Window, list[np.ndarray]] = {}
 
     def work(tile: Window, report: Callable[[float], None]) -> None:

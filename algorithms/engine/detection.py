@@ -64,8 +64,8 @@ def detect(
         raise StandwatchError("There are mask classes but no mask. Give the land-cover raster as the mask.")
     paths = _output_paths(method, outputs, settings)
     stack, settings, survey = prepare(method, source, settings, bool(mask), feedback)
-    inputs = {source.resolve(), *stack.files()}
-    check_distinct(list(paths.values()), inputs | ({Path(mask).resolve()} if mask else set()))
+    overlays = {Path(one).resolve() for one in (mask, *(marks or ())) if one}
+    check_distinct(list(paths.values()), {source.resolve(), *stack.files(), *overlays})
     runs = TileRuns(method, settings, stack, resources, feedback.check)
     plan, bands = runs.plan, settings.magnitude_bands(optical(stack.bands))
 
@@ -146,8 +146,9 @@ def _within_period(stack: Stack, method: Method, settings: DetectorSettings) -> 
     span = (dates[-1] - dates[0]).days if dates else 0
     if len(dates) < fewest or span < shortest:
         period = settings.describe_period()
+        needs = f"at least {fewest} clear dates over {shortest:.0f} days" if shortest else "images"
         raise StandwatchError(
-            f"The series is too short: {method.title} needs at least {fewest} clear dates over {shortest:.0f} days, "
+            f"The series is too short: {method.title} needs {needs}, "
             f"and there are {len(dates)} dates over {span} days{period}. The stack has {stack.describe()}. "
             + ("Widen the dates or the season, or add scenes." if period else "Add scenes from more years.")
         )

@@ -16,6 +16,7 @@ from ..errors import StandwatchError, some_of
 from ..imagery import reading
 from ..imagery.settings import TableSettings
 from ..imagery.stack import Stack
+from ..imagery.surveying import survey_observations
 from ..imagery.tables.points import Position
 from ..imagery.tables.series import read_series
 from ..imagery.tables.sites import Site, read_sites
@@ -23,7 +24,7 @@ from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
-from .arrays import PixelHistory, detect_observations, fitted, within_period
+from .arrays import PixelHistory, detect_observations, within_period
 from .detection import load_kernel, prepare, provenance
 from .feedback import Feedback
 from .methods import Method, Resources
@@ -94,11 +95,12 @@ def _on_tables(
     for note in notes:
         feedback.info(note)
     bands, progress, found = series[0].observations.bands, feedback.stage(0, 1), []
-    refusals, announced = [], False
+    refusals, announced, advised = [], False, defaultdict(list)
     for done, one in enumerate(series, 1):
         observations = within_period(one.observations, settings)
+        survey = survey_observations(observations)
         try:
-            own = fitted(settings, observations)  # points of a table need not share their dates
+            own = settings.fitted_to(survey)  # points of a table need not share their dates
         except StandwatchError as error:
             refusals.append(error)
             history = PixelHistory(Outcome.TOO_FEW_CLEAR, [], None, None)
@@ -107,10 +109,14 @@ def _on_tables(
                 load_kernel(method, own, bands, feedback)
                 announced = True
             history = detect_observations(method, observations, own).pixel(0)
+            for line in own.advice(optical(bands), survey):
+                advised[line].append(one.point)
         found.append(PointHistory(one.point, one.position, history))
         progress(done / len(series))
     if len(refusals) == len(series):
         raise refusals[0]
+    for line, names in list(advised.items())[:MOST_NAMED]:
+        feedback.info(line if len(names) == len(series) else f"For {some_of(names, MOST_NAMED)}: {line}")
     return bands, found
 
 

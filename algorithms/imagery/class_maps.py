@@ -81,16 +81,18 @@ def open_class_maps(
             dataset = open_file(path)
             if is_stack(path) or (dataset.GetMetadataItem("STANDWATCH_METHOD") == "bulc" and path not in sources):
                 continue
+            if band > dataset.RasterCount:
+                raise StandwatchError(f"{path} has no band {band}, only {dataset.RasterCount}. Correct the list.")
             numbers = [band] if band else range(1, dataset.RasterCount + 1)
-            own = [listed, title, path.name] if len(numbers) == 1 else []
+            own = [title, path.name] if len(numbers) == 1 else []
             for number in numbers:
                 layer = dataset.GetRasterBand(number)
-                if text := _dated_text([*own, layer.GetDescription()]):
+                if texts := _dated_texts([listed] if listed and own else [*own, layer.GetDescription()]):
                     nodata = layer.GetNoDataValue() if settings.nodata is None else settings.nodata
-                    found.append((text, ClassMap(date.min, path, number, nodata, inspector.facts(path, dataset).grid)))
+                    found.append((texts, ClassMap(date.min, path, number, nodata, inspector.facts(path, dataset).grid)))
                 else:
                     undated.append(path.name)
-    days = find_dates([text for text, _ in found])
+    days = find_dates(_most_telling([texts for texts, _ in found]))
     maps = [one._replace(day=day) for day, (_, one) in zip(days, found) if day and settings.includes(day)]
     if undated:
         warn(f"Skipped {some_of(list(dict.fromkeys(undated)), 5)}: no date or year in the name of the file or band.")
@@ -116,7 +118,14 @@ def _files(sources: Mapping[Path, str], check: Callable[[], None]) -> Iterator[t
             yield from ((path, title if path == source else "", "", 0) for path in files)
 
 
-def _dated_text(texts: Sequence[str]) -> str:
-    """The first that holds a date; failing that, the middle of the first year named."""
+def _dated_texts(texts: Sequence[str]) -> list[str]:
+    """The first that holds a date, and then the middle of each year named."""
     years = (year for text in texts for year in _YEAR.findall(text) if int(year) in YEARS)
-    return next(filter(readings, texts), None) or next((f"{year}-07-01" for year in years), "")
+    return [*list(filter(readings, texts))[:1], *(f"{year}-07-01" for year in years)]
+
+
+def _most_telling(options: Sequence[Sequence[str]]) -> list[str]:
+    """Of each map's texts, those that tell the most maps apart. A name may also hold a release date or a period."""
+    places = range(max(map(len, options), default=1))
+    choices = ([texts[min(at, len(texts) - 1)] for texts in options] for at in places)
+    return max(choices, key=lambda texts: len({min(readings(text).values()) for text in texts}))

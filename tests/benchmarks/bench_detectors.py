@@ -18,9 +18,9 @@ from shared_data import SHARED, known_truth
 
 from standwatch import api
 from standwatch.algorithms.detectors.observations import BANDS, Observations
-from standwatch.algorithms.engine.arrays import fitted
 from standwatch.algorithms.engine.methods import METHODS
 from standwatch.algorithms.imagery.formats.cfmask import classify
+from standwatch.algorithms.imagery.surveying import survey_observations
 
 HARVARD = SHARED / "data/harvard-forest-row.npz"
 ROUNDS, SIDE, SMALL_BUDGET = 3, 512, 512
@@ -36,7 +36,7 @@ def pyxccd(python, series, method):
 def kernel_seconds(real, name):
     bands, method = real["bands"], METHODS[name]
     observations = Observations(real["dates"], BANDS, np.ascontiguousarray(bands[:, :7]), classify(bands[:, 7]))
-    settings, times = fitted(method.settings(), observations), []
+    settings, times = method.settings().fitted_to(survey_observations(observations)), []
     for _ in range(10):
         started = time.perf_counter()
         detector = method.detector()(settings, BANDS, observations.pixels)

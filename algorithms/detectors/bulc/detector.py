@@ -24,18 +24,20 @@ def run_bulc(
     beliefs, counts = Beliefs(pixels, len(values), settings), np.zeros(pixels, np.int32)
     is_event = np.isin(values, settings.event_classes) if settings.event_classes else np.ones(len(values), bool)
     series, settled = np.empty((pixels, len(maps)), np.int16), np.full(pixels, NO_LABEL)
-    since, latest, doubt = np.zeros((3, pixels), np.int32)  # doubt: labels against the settled class, less others
+    # doubt: labels against the held class, less others. support: labels for the likeliest class while sure.
+    since, latest, doubt, support = np.zeros((4, pixels), np.int32)
     event_days, z = np.zeros((pixels, MAX_EVENTS), np.int32), np.zeros((pixels, MAX_EVENTS), np.float32)
     for number, day in enumerate(days):
         before = beliefs.likeliest.copy()
+        held = np.where(settled == NO_LABEL, before, settled)
         beliefs.update(maps[number], tables[number])
         now = series[:, number] = beliefs.likeliest
-        labelled, against = maps[number] != NO_LABEL, maps[number] != settled
-        since[labelled & against & (doubt == 0) & (before == settled)] = day
+        labelled, against = (maps[number] != NO_LABEL) & (before != NO_LABEL), maps[number] != held
+        since[labelled & against & (doubt == 0) & (before == held)] = day
         doubt = np.maximum(doubt + labelled * np.where(against, 1, -1), 0)
         belief = beliefs.probabilities[np.arange(pixels), now]
-        sure = belief >= settings.sure_probability
-        sure &= before != NO_LABEL  # one label alone settles nothing
+        support = support * (now == before) + ((maps[number] == now) & (belief >= settings.sure_probability))
+        sure = support >= settings.settling_maps
         changed = np.flatnonzero(sure & (settled != NO_LABEL) & (settled != now) & is_event[now])
         recorded = changed[counts[changed] < MAX_EVENTS]
         odds = belief[recorded] / np.maximum(1 - belief[recorded], 1e-6)
@@ -43,7 +45,7 @@ def run_bulc(
             since[recorded],
             np.log(odds) / LOGIT_PER_Z,
         )
-        doubt[sure & (settled != now)] = 0
+        doubt[(now != held) & (sure | (settled == NO_LABEL))] = 0
         latest[changed], counts[changed], settled[sure] = since[changed], counts[changed] + 1, now[sure]
     now, most = beliefs.likeliest, min(counts.max(initial=0), MAX_EVENTS)
     outcome = np.select([now == NO_LABEL, counts > 0], [Outcome.NEVER_OBSERVED, Outcome.DISTURBED], Outcome.UNDISTURBED)

@@ -35,4 +35,8 @@ class BulcSettings(Levelling, DateRangeSettings):
         Kind.NUMBER, 0.7, "Probability of a settled class",
         "An event is a change from one class that has reached this probability to another that does.",
         limits=(0.5, 1))
+    settling_maps: int = setting(
+        Kind.WHOLE, 2, "Maps that settle a class",
+        "So many must give it its label while it has that probability. Fewer confirm a change sooner, and noise too.",
+        limits=(1, 100))
 # fmt: on

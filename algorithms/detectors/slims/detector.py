@@ -101,13 +101,14 @@ class Slims:
             "observations": counts,
             "series": series,
         }
+        deep, slight = states["deep"], states["slight"]
+        drop = np.where(deep["best_lead"] >= np.minimum(slight["best_lead"], flow.SUSTAINED), deep, slight)
         candidates = {
-            "day": np.where(states["drop_day"] > 0, states["drop_day"], states["first_day"]),
-            "confirmed_day": np.where(states["drop_day"] > 0, states["drop_confirmed"], states["first_day"]),
+            **{name: np.where(drop[name] > 0, drop[name], states["first_day"]) for name in ("day", "confirmed_day")},
             "z": verdicts["z"],
             "dnbr": verdicts["dnbr"],
             "cause": np.where(verdicts["fire"], Cause.FIRE, Cause.HARVEST).astype(np.uint8),
-            "pending_day": np.where(states["lead"] > 0, states["run_day"], 0),
+            "pending_day": np.where(deep["lead"] > 0, deep["run_day"], 0),
         }
         if self._settings.bulc:  # which decides again, once it has seen the whole scene
             findings.update({f"candidate_{name}": values for name, values in candidates.items()}, fresh=fresh)

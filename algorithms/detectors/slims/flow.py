@@ -23,10 +23,12 @@ SUMS = np.dtype([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
 STREAM = np.dtype(
     [("mean", "f8"), ("spread", "f8"), ("anomalous_sum", "f8"), ("anomalous", "i4"), ("newest_day", "i4")]
 )
+# Dropped observations less others, over all streams; and the run in which that was highest.
+DROP = np.dtype([(name, "i4") for name in ("lead", "run_day", "run_confirmed", "best_lead", "day", "confirmed_day")])
 PIXEL = np.dtype(
     [
-        # Dropped observations less others, over all streams; and the run in which that was highest.
-        *((name, "i4") for name in ("lead", "run_day", "run_confirmed", "best_lead", "drop_day", "drop_confirmed")),
+        ("deep", DROP),  # by drop_dnbr
+        ("slight", DROP),  # by the anomalous observations
         ("first_day", "i4"),  # of the target season
         ("steps", "i4"),  # of the series that are written
         ("fresh", "i4"),  # observations since the last of those
@@ -100,24 +102,26 @@ def _observe(
         stream.mean = prior.y / prior.n
         stream.spread = max(math.sqrt(max(prior.yy - prior.y * stream.mean, 0) / (prior.n - 1)), rules.least_spread)
     state.fresh, state.first_day = state.fresh + 1, state.first_day or day
-    if stream.mean - nbr > rules.anomaly_z * stream.spread:
+    anomalous = stream.mean - nbr > rules.anomaly_z * stream.spread
+    if anomalous:
         stream.anomalous, stream.anomalous_sum = stream.anomalous + 1, stream.anomalous_sum + stream.mean - nbr
-    _follow_drop(state, day, stream.mean - nbr > rules.drop_dnbr)
+    _follow_drop(state.deep, day, stream.mean - nbr > rules.drop_dnbr)
+    _follow_drop(state.slight, day, anomalous)
 
 
 @inlined
-def _follow_drop(state: Record, day: int, dropped: bool) -> None:
-    """A count that each dropped observation raises and each other lowers, so that a lone one starts no drop."""
+def _follow_drop(drop: Record, day: int, dropped: bool) -> None:
+    """A count that each dropped observation raises and each other lowers."""
     if not dropped:
-        state.lead = max(state.lead - 1, 0)
+        drop.lead = max(drop.lead - 1, 0)
         return
-    if state.lead == 0:
-        state.run_day, state.run_confirmed = day, 0
-    state.lead += 1
-    if state.lead == SUSTAINED and not state.run_confirmed:
-        state.run_confirmed = day
-    if state.lead >= state.best_lead:
-        state.best_lead, state.drop_day, state.drop_confirmed = state.lead, state.run_day, state.run_confirmed or day
+    if drop.lead == 0:
+        drop.run_day, drop.run_confirmed = day, 0
+    drop.lead += 1
+    if drop.lead == SUSTAINED and not drop.run_confirmed:
+        drop.run_confirmed = day
+    if drop.lead >= drop.best_lead:
+        drop.best_lead, drop.day, drop.confirmed_day = drop.lead, drop.run_day, drop.run_confirmed or day
 
 
 @inlined

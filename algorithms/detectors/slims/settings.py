@@ -25,7 +25,7 @@ class SlimsSettings(Levelling, DetectorSettings):
     season_end: str = with_default(DetectorSettings, "season_end", "10-31")
     target_year: int | None = setting(
         Kind.WHOLE, None, "Target year",
-        "The year in which the season to map begins. Empty: the latest that has images, as has the one before.",
+        "The year in which the season to map begins. Empty: that of the end date, or the latest that can be mapped.",
         limits=(1973, 2100), advanced=False)
     combination: str = setting(
         Kind.CHOICE, "mean", "Combining the streams",
@@ -154,14 +154,17 @@ class SlimsSettings(Levelling, DetectorSettings):
             ]
 
         years = sorted({year for year, _ in seen if streams_in(year)})
-        year = self.target_year or max(years or [year for year, _ in seen], default=0)
+        known, end = {year for year, _ in seen}, self.end_date
+        cut_short = end and self.in_season(end) and self.year_of(end) - 1 in known
+        year = self.target_year or (self.year_of(end) if end and cut_short else max(years or known, default=0))
         if year not in years:
             prior, current = (sum(seen[one, stream] for stream in offered) for one in (year - 1, year))
-            remedy = (
-                f"Choose a target year among {', '.join(map(str, years))}"
-                if years
-                else "Add the missing season's images"
-            )
+            if end and cut_short and year == self.year_of(end) and prior >= self.min_prior:
+                remedy = f"That is too few by {end}: choose a later end date, or another target year"
+            elif years:
+                remedy = f"Choose a target year among {', '.join(map(str, years))}"
+            else:
+                remedy = "Add the missing season's images, or choose another target year"
             raise StandwatchError(
                 f"SLIMS compares a season with the one before, and needs {self.min_prior} and {self.min_current} dates "
                 f"of one sensor in them. From {self.season_start} to {self.season_end} there are {prior} in the prior "

@@ -72,6 +72,11 @@ def calibrate(
             f"Calibration needs {FEWEST_MARKED} changed and {FEWEST_MARKED} unchanged pixels that are clear in both "
             "seasons. Mark larger polygons, inside the stack."
         )
+    if all(len(own) == 1 for own in thresholds.values()):
+        raise StandwatchError(
+            "By no criterion do the changed areas lose more NBR than the unchanged ones. Check that the two are not "
+            "swapped, and that they show the target year."
+        )
     return thresholds
 
 

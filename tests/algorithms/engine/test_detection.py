@@ -23,7 +23,7 @@ from scenes import (
 )
 
 from standwatch import __version__, api
-from standwatch.algorithms.engine import detection, tiling
+from standwatch.algorithms.engine import tile_runs, tiling
 from standwatch.algorithms.products.grid import Grid
 
 QUIET = (8, 8)
@@ -78,7 +78,7 @@ def test_every_raster_records_its_settings_input_and_version(rasters, stack):
 
 @pytest.mark.parametrize(("size", "threads"), [((5, 7), 1), ((16, 1), 3)])
 def test_results_do_not_depend_on_tiles_or_threads(stack, rasters, tmp_path, monkeypatch, size, threads):
-    monkeypatch.setattr(detection, "plan_tiles", lambda grid, *_: tiling.Plan(list(grid.window.tiles(*size)), threads))
+    monkeypatch.setattr(tile_runs, "plan_tiles", lambda grid, *_: tiling.Plan(list(grid.window.tiles(*size)), threads))
     for name, path in api.detect("sccd", stack, tmp_path).rasters.items():
         assert path.read_bytes() == rasters[name].read_bytes()
 

@@ -103,6 +103,8 @@ def test_calibration_on_marked_areas_finds_lighter_loss_and_can_be_used_again(sa
     )
     with pytest.raises(api.StandwatchError, match="needs both"):
         api.detect("slims", sample[0], tmp_path, changed=marks["changed"])
+    with pytest.raises(api.StandwatchError, match="would replace an input"):
+        api.detect("slims", sample[0], {"probability": marks["changed"]}, **marks)
 
 
 def test_a_season_of_real_noise_is_mapped_and_fire_told_from_harvest(tmp_path):
@@ -127,3 +129,16 @@ def test_a_table_gives_the_cause(tmp_path):
         "slims", table, tmp_path / "breaks.csv", target_year=2024, season_start="01-01", season_end="06-30"
     )
     assert [(str(one.day), one.label) for one in found.history.breaks] == [("2024-03-23", "fire")]
+
+
+def test_points_with_different_target_years_are_named(tmp_path):
+    rows = [
+        f"{point},{year}-{month:02}-10,0.7"
+        for point, years in (("a", (2016, 2017, 2018)), ("b", (2016, 2017)))
+        for year in years
+        for month in range(5, 11)
+    ]
+    (tmp_path / "table.csv").write_text("\n".join(["id,date,nbr", *rows]))
+    api.detect_points("slims", tmp_path / "table.csv", tmp_path / "breaks.csv", feedback=(log := Log()))
+    assert "For a: Target season 2018-05-01" in log
+    assert "For b: Target season 2017-05-01" in log

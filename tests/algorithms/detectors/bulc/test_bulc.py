@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 from products import write_described
-from scenes import read, standwatch, write_raster
+from scenes import Log, read, standwatch, write_raster
 
 from standwatch import api
 from standwatch.algorithms.detectors.bulc.settings import Levelling
@@ -57,8 +57,40 @@ def test_noisy_maps_become_clearly_more_accurate_and_a_real_change_is_an_event(n
     assert before < 0.82
     assert after > 0.95
     year = read(tmp_path / "year.tif")
-    assert (abs(year[:10] - 2010) <= 2).mean() > 0.8
-    assert (year[10:] > 0).mean() < 0.06
+    found = abs(year[:10] - 2010) <= 2
+    assert found.mean() > 0.75
+    assert (found | (abs(read(tmp_path / "possible_event.tif")[:10] - 2010.5) < 2.5)).mean() > 0.8
+    assert (year[10:] > 0).mean() < 0.03
+
+
+def test_more_settling_maps_keep_noise_from_making_events(tmp_path):
+    random = np.random.default_rng(0)
+    truth = random.integers(0, 2, (60, 60))
+    for year in range(2000, 2020):
+        write_raster(tmp_path / "in" / f"{year}.tif", (truth ^ (random.random(truth.shape) < 0.2)).astype(np.uint8))
+    runs = (api.update_classes(tmp_path / "in", tmp_path / "out", settling_maps=maps) for maps in (1, 2, 3))
+    shares = [(read(run.rasters["event_count"]) > 0).mean() for run in runs]
+    print(f"false events in {shares}")
+    assert shares[0] > 1.5 * shares[1] > 3 * shares[2]
+    assert shares[2] < 0.05
+
+
+def test_a_change_at_the_second_map_is_dated_to_it_under_a_mask_and_a_release_date(tmp_path):
+    for year in range(2010, 2020):
+        labels = np.array([[41] * 20 + [71] * 20 + [41 if year == 2010 else 71, 41]], np.uint8)
+        write_raster(tmp_path / "in" / f"NLCD_{year}_Land_Cover_L48_20210604.tif", labels)
+    mask, log = write_raster(tmp_path / "mask.tif", np.array([[1] * 41 + [0]], np.uint8)), Log()
+    year = api.update_classes(tmp_path / "in", tmp_path / "out", mask=mask, settling_maps=1).rasters["year"]
+    assert read(year).ravel().tolist() == [0] * 40 + [2011, -1]
+    api.update_classes(tmp_path / "in", tmp_path / "out", sure_probability=0.96, feedback=log)
+    assert "No event is possible" in log
+
+
+def test_a_listed_band_that_the_file_lacks_is_named(tmp_path):
+    write_raster(tmp_path / "a.tif", np.ones((9, 9), np.uint8))
+    (tmp_path / "list.csv").write_text("path,date,band\na.tif,2001-07-01,1\na.tif,2002-07-01,2\n")
+    with pytest.raises(api.StandwatchError, match="has no band 2, only 1"):
+        api.update_classes(tmp_path / "list.csv", tmp_path / "out")
 
 
 def test_tiling_and_layout_change_nothing(noisy, tmp_path):

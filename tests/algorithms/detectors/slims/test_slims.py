@@ -67,6 +67,13 @@ def test_a_missed_cloud_neither_makes_a_change_nor_dates_one():
     assert detect(burnt).pixel().breaks[0].day == date(2017, 8, 1)
 
 
+def test_a_slight_drop_is_dated_to_its_own_start_and_not_to_a_missed_cloud():
+    for cloud in (0.7, 0.3):
+        values = nbr(date(2017, 8, 1), 0.52, noise=0.002)
+        values[64] = cloud
+        assert detect(values, anomalous_dnbr=0.15).pixel().breaks[0].day == date(2017, 8, 1)
+
+
 @pytest.mark.parametrize(
     ("combination", "probability"), [("mean", 0.7), ("maximum", 0.8), ("minimum", 0.6), ("all", 0.4)]
 )
@@ -131,6 +138,8 @@ def test_calibration_splits_what_the_marks_separate_and_leaves_the_rest():
     found = calibrate(changed, unchanged, ("A", "B"), dict.fromkeys("AB", (0.4,) * 5))
     expected = {"prior_nbr": 0.245, "two_year_slope": -0.028, "mean_dnbr": 0.028, "anomalous_dnbr": 0.028}
     assert found == {"A": pytest.approx(expected, abs=0.004)}
+    with pytest.raises(api.StandwatchError, match="not swapped"):
+        calibrate(unchanged, changed, ("A", "B"), dict.fromkeys("AB", (0.4,) * 5))
 
 
 @pytest.mark.parametrize(
@@ -138,6 +147,7 @@ def test_calibration_splits_what_the_marks_separate_and_leaves_the_rest():
     [
         ({"target_year": 2016}, r"0 in the prior year 2015 and 23 in 2016\. Choose a target year among 2017"),
         ({"start_date": "2017-01-01"}, r"0 in the prior year 2016.*Add the missing season"),
+        ({"end_date": "2017-05-06"}, r"and 1 in 2017\. That is too few by 2017-05-06"),
         ({"streams": "LE07"}, "no stream LE07.*LC08, S2"),
         ({"stream_thresholds": "S2 0.4"}, "cannot be read. Write it like"),
     ],
