@@ -27,6 +27,7 @@ bench: $(VENV)/ready $(PEER)/ready
 	$(BIN)/python tests/benchmarks/bench_detectors.py $(PEER)/bin/python build/bench
 	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
 	$(BIN)/python tests/benchmarks/bench_slims.py build/bench
+	$(BIN)/python tests/benchmarks/bench_edart.py build/bench
 
 zip:
 	$(SYSTEM_PYTHON) scripts/make_zip.py dist

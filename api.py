@@ -12,7 +12,8 @@ from typing import Any, Union
 
 from .algorithms.detectors.bulc.settings import BulcSettings
 from .algorithms.detectors.findings import Outcome
-from .algorithms.engine import arrays, bulc, detection, points, stacking
+from .algorithms.detectors.settings import SomeSettings
+from .algorithms.engine import annual, arrays, bulc, detection, points, stacking
 from .algorithms.engine.arrays import ArrayDetection, Break, PixelHistory
 from .algorithms.engine.calibrating import Marks
 from .algorithms.engine.detection import Detection
@@ -25,7 +26,9 @@ from .algorithms.imagery.gridding import Extent
 from .algorithms.imagery.indexing import Request
 from .algorithms.imagery.sample.settings import SampleSettings
 from .algorithms.imagery.settings import StackSettings, TableSettings
+from .algorithms.products import event_files
 from .algorithms.products.codes import ordinal_day
+from .algorithms.products.delivery import DeliverySettings
 
 __all__ = [
     "ArrayDetection",
@@ -37,6 +40,7 @@ __all__ = [
     "PixelHistory",
     "PointHistory",
     "StandwatchError",
+    "annual_products",
     "build_stack",
     "detect",
     "detect_arrays",
@@ -106,6 +110,9 @@ def detect(
     mask: AnyPath | None = None,
     changed: AnyPath | None = None,
     unchanged: AnyPath | None = None,
+    land_cover: AnyPath | None = None,
+    plots: AnyPath | None = None,
+    products: AnyPath | None = None,
     threads: int | None = None,
     memory: int | None = None,
     feedback: Feedback | None = None,
@@ -115,13 +122,22 @@ def detect(
 
     `output` is a folder, which gets every raster, or the paths of those wanted, as in {"year": "year.tif"}.
     `memory` is the budget in MiB. `changed` and `unchanged` are polygons on which SLIMS calibrates its thresholds.
+    eDaRT takes a `land_cover` raster and `plots` of known canopy loss, and writes its product set into the folder
+    `products`, which is by default `output`/products; the settings of `annual_products` apply to that.
     """
     if method == "bulc":
         return update_classes(source, output, mask=mask, threads=threads, memory=memory, feedback=feedback, **settings)
     if (changed or unchanged) and not (changed and unchanged and method == "slims"):
         raise StandwatchError("Calibration is for SLIMS, and needs both changed and unchanged areas.")
-    chosen = method_named(method)
+    if (land_cover or plots or products) and method != "edart":
+        raise StandwatchError("land_cover, plots and products are for eDaRT. For the others, use annual_products.")
+    chosen, delivery = method_named(method), None
+    if method == "edart":
+        folder = products or (None if isinstance(output, Mapping) else Path(output, "products"))
+        naming = _taken_from(settings, DeliverySettings)
+        delivery = (Path(folder), naming) if folder else None
     checked = chosen.settings.of(settings)
+    marks = Marks(os.fspath(changed), os.fspath(unchanged)) if changed and unchanged else None
     return detection.detect(
         chosen,
         as_path(source),
@@ -130,8 +146,34 @@ def detect(
         os.fspath(mask) if mask else None,
         Resources.of({"threads": threads, "memory": memory}),
         feedback or Feedback(),
-        Marks(os.fspath(changed), os.fspath(unchanged)) if changed and unchanged else None,
+        detection.Extras(
+            marks, os.fspath(land_cover) if land_cover else None, Path(plots) if plots else None, delivery
+        ),
     )
+
+
+def annual_products(
+    source: AnyPath,
+    output: AnyPath,
+    *,
+    land_cover: AnyPath | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Path:
+    """Write eDaRT's product set into the folder `output`, from any detector's raster of event dates or its folder.
+
+    The run's other rasters are found beside that one, or given as `event_count`, `event_confidence`, `possible_event`
+    and `event_loss`. The settings are `scene_name`, `product_format`, `first_year` and `last_year`.
+    """
+    given = {name: Path(path) for name in event_files.NAMES[1:] if (path := settings.pop(name, None))}
+    cover = os.fspath(land_cover) if land_cover else None
+    return annual.annual_products(
+        Path(source), given, Path(output), DeliverySettings.of(settings), cover, feedback or Feedback()
+    )
+
+
+def _taken_from(settings: dict[str, Any], kind: type[SomeSettings]) -> SomeSettings:
+    return kind.of({name: settings.pop(name) for name in kind.declared() if name in settings})
 
 
 def update_classes(
@@ -185,7 +227,7 @@ def detect_points(
     tables = [Path(table)] if isinstance(table, (str, os.PathLike)) else list(map(Path, table))
     if not tables:
         raise StandwatchError("No table was given. Give a CSV file or another table.")
-    reading = TableSettings.of({name: settings.pop(name) for name in TableSettings.declared() if name in settings})
+    reading = _taken_from(settings, TableSettings)
     source = as_path(stack) if stack else None
     return points.detect_points(
         chosen, tables, source, Path(output), chosen.settings.of(settings), reading, feedback or Feedback()
@@ -205,7 +247,7 @@ def detect_arrays(
 
     `values` maps band names to reflectance or an index, × 10,000 or from 0 to 1, with NaN where it is missing.
     `qa` holds CFmask classes; without it every observation counts as clear. The dates need not be in order.
-    `sensors` names that of each date, for SLIMS.
+    `sensors` names that of each date, for SLIMS and eDaRT. To eDaRT, the pixels are each other's peers.
     """
     chosen = method_named(method)
     return arrays.detect_arrays(chosen, dates, values, qa, chosen.settings.of(settings), sensors)

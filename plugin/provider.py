@@ -7,10 +7,13 @@ from pathlib import Path
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.processing.annual import Annual
 from ..algorithms.processing.buildstack import BuildStack
 from ..algorithms.processing.bulc import Bulc
 from ..algorithms.processing.cmfda import Cmfda
 from ..algorithms.processing.cold import Cold
+from ..algorithms.processing.edart import Edart
+from ..algorithms.processing.openedart import OpenEdart
 from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
@@ -34,7 +37,7 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Slims, Bulc, Points):
+        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Slims, Bulc, Edart, Points, Annual, OpenEdart):
             self.addAlgorithm(algorithm(run_in_worker))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

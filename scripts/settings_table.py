@@ -9,12 +9,14 @@ from standwatch.algorithms.detectors.bulc.settings import BulcSettings
 from standwatch.algorithms.detectors.settings import Settings
 from standwatch.algorithms.engine.methods import METHODS
 from standwatch.algorithms.imagery.settings import StackSettings, TableSettings
+from standwatch.algorithms.products.delivery import DeliverySettings
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 PAGES = {
     "inputs": StackSettings,
     "points": TableSettings,
     "bulc": BulcSettings,
+    "products": DeliverySettings,
     **{name: one.settings for name, one in METHODS.items()},
 }
 HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"

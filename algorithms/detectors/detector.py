@@ -58,7 +58,7 @@ class Detector:
     def _z(self, scores: np.ndarray) -> np.ndarray:
         return scores
 
-    def bytes_per_pixel(self) -> int:
+    def bytes_per_pixel(self, dates: int) -> int:
         """The memory of a run that is not resumable, with room for the findings made from it."""
         return 2 * (self._summaries.itemsize + self.KINDS * MAX_EVENTS * BREAK.itemsize)
 

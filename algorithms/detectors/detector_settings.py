@@ -51,6 +51,10 @@ class DetectorSettings(PeriodSettings):
         if self.min_temperature >= self.max_temperature:
             raise StandwatchError("min_temperature is not below max_temperature, so nothing would pass: swap them.")
 
+    def takes(self, day: date, sensor: str) -> bool:
+        """Whether an image is used, once the settings are fitted."""
+        return self.includes(day)
+
     def valid_range(self, bands: tuple[str, ...]) -> tuple[int, int]:
         """Usable values of these modelled bands lie strictly between the two. An index may be negative."""
         if bands[0] in OPTICAL_BANDS:
@@ -62,7 +66,7 @@ class DetectorSettings(PeriodSettings):
         raise NotImplementedError
 
     def needed_bands(self, available: tuple[str, ...]) -> tuple[str, ...] | None:
-        """The only bands to read, or None for all."""
+        """The only bands to read, where the data has them; or None for all."""
         return None
 
     def magnitude_bands(self, available: tuple[str, ...]) -> tuple[str, ...]:

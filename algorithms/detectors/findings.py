@@ -7,6 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 MAX_EVENTS = 10  # recorded for each pixel, as in the eDaRT products; the count goes on past it
+NO_CLASS = -32768  # in a map of classes
+NOT_JUDGED = -128  # in a finding for each image
 BREAK_PREFIXES = ("", "regrowth_", "afforestation_")  # of the findings of each kind of break; first, disturbances
 
 # Arrays by name, the pixel on the first axis. Days are ordinal days, and 0 stands for none throughout.
@@ -40,3 +42,20 @@ class Cause(IntEnum):
     NONE = 0
     HARVEST = 1
     FIRE = 2
+
+
+class Status(IntEnum):
+    """Of a pixel in one image, against what its peers predict."""
+
+    NORMAL = 0
+    LOSS = 1
+    GAIN = 2
+
+
+class Recovery(IntEnum):
+    """From a pixel's last disturbance."""
+
+    NO_EVENT = 0
+    NONE = 1
+    RECOVERING = 2
+    RECOVERED = 3

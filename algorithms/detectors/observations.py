@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -54,6 +54,16 @@ class Observations:
     def on_rows(self, rows: list[int]) -> Observations:
         sensors = tuple(self.sensors[row] for row in rows) if self.sensors else ()
         return Observations(self.days[rows], self.bands, self.values[rows], self.qa[rows], sensors)
+
+    def on_bands(self, bands: tuple[str, ...]) -> Observations:
+        """Those of them that there are."""
+        kept = [at for at, band in enumerate(self.bands) if band in bands]
+        if len(kept) == len(self.bands):
+            return self
+        return replace(self, bands=tuple(self.bands[at] for at in kept), values=self.values[:, kept])
+
+    def at(self, pixels: np.ndarray | list[int]) -> Observations:
+        return replace(self, values=self.values[..., pixels], qa=self.qa[:, pixels])
 
 
 def optical(bands: tuple[str, ...]) -> tuple[str, ...]:

@@ -71,9 +71,9 @@ def setting(kind: Kind, default: Any, label: str, help: str, **details: Any) -> 
     return field(default=default, metadata={"setting": Setting(kind, default, label, help, **details)})
 
 
-def with_default(owner: type[Settings], name: str, default: Any) -> Any:
+def with_default(owner: type[Settings], name: str, default: Any, **changes: Any) -> Any:
     """Declare an inherited setting again, with another default."""
-    return field(default=default, metadata={"setting": replace(owner.declared()[name], default=default)})
+    return field(default=default, metadata={"setting": replace(owner.declared()[name], default=default, **changes)})
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,11 @@ def _names(given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(word).lower() for word in _items(given)))
 
 
+def _classes(given: Any) -> tuple[int, ...]:
+    items = _items([given] if isinstance(given, int) else given)
+    return () if _names(items) == ("none",) else tuple(map(_whole, items))
+
+
 def _text(given: Any) -> str:
     return ",".join(map(str, given)) if isinstance(given, (list, tuple)) else str(given).strip()
 
@@ -152,7 +157,7 @@ _PARSERS: dict[Kind, Any] = {
     Kind.DATES: lambda given: tuple(sorted({_date(day).isoformat() for day in _items(given)})),
     Kind.MONTH_DAY: _month_day,
     Kind.NAMES: _names,
-    Kind.CLASSES: lambda given: tuple(map(_whole, _items([given] if isinstance(given, int) else given))),
+    Kind.CLASSES: _classes,
     Kind.TEXT: _text,
     Kind.SWITCH: _switch,
     Kind.CHOICE: lambda given: _text(given).lower(),

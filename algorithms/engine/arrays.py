@@ -43,6 +43,7 @@ class Break:
     z: float
     magnitude: dict[str, float]  # observed minus predicted, reflectance × 10,000
     label: str = ""  # disturbance, regrowth or afforestation; from SLIMS, harvest or fire
+    canopy_loss: float | None = None  # from eDaRT: per cent of the pixel, or NaN if it is unknown
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,12 @@ class ArrayDetection:
                 z,
                 dict(zip(bands, magnitude)),
                 prefix.rstrip("_") or loss,
+                float(found["loss"][number]) if "loss" in found else None,
             )
             for prefix in BREAK_PREFIXES
             if prefix + "day" in found
-            for day, confirmed, z, magnitude in zip(
-                *(found[prefix + name].tolist() for name in ("day", "confirmed_day", "z", "magnitude"))
+            for number, (day, confirmed, z, magnitude) in enumerate(
+                zip(*(found[prefix + name].tolist() for name in ("day", "confirmed_day", "z", "magnitude")))
             )
             if day
         ]
@@ -134,19 +136,25 @@ def detect_arrays(
     return detect_observations(method, observations, settings.fitted_to(survey_observations(observations)), shape[1:])
 
 
-def within_period(observations: Observations, settings: DetectorSettings) -> Observations:
-    kept = [row for row, day in enumerate(observations.days.tolist()) if settings.includes(date.fromordinal(day))]
-    return observations.on_rows(kept)
+def within_period(observations: Observations, settings: DetectorSettings, fitted: bool = False) -> Observations:
+    days = map(date.fromordinal, observations.days.tolist())
+    passes = enumerate(zip(days, observations.sensors or [""] * len(observations.days)))
+    kept = [row for row, (day, sensor) in passes if (settings.takes(day, sensor) if fitted else settings.includes(day))]
+    return observations if len(kept) == len(observations.days) else observations.on_rows(kept)
 
 
 def detect_observations(
-    method: Method, observations: Observations, settings: DetectorSettings, shape: tuple[int, ...] | None = None
+    method: Method,
+    observations: Observations,
+    settings: DetectorSettings,
+    shape: tuple[int, ...] | None = None,
+    **context: Any,
 ) -> ArrayDetection:
     """The settings are fitted already. `shape` is that of the pixels, if they are not one row."""
     detector = method.detector()(
-        settings, observations.bands, observations.pixels, settings.most_events(len(observations.days))
+        settings, observations.bands, observations.pixels, settings.most_events(len(observations.days)), **context
     )
-    detector.advance(within_period(observations, settings))
+    detector.advance(within_period(observations, settings, fitted=True))
     findings = detector.findings()
     if refine := detector.refinement(settings, [findings]):
         findings = refine(findings)

@@ -10,11 +10,10 @@ from typing import Callable
 import numpy as np
 
 from ..detectors.bulc.settings import BulcSettings
-from ..detectors.findings import Outcome
+from ..detectors.findings import NO_CLASS, Outcome
 from ..errors import StandwatchError
 from ..imagery.class_maps import open_class_maps
 from ..imagery.mask import prepare_mask
-from ..products.codes import NO_CLASS
 from ..products.events import COMMON_RASTERS, Contents
 from ..products.findings_store import FindingsStore
 from ..products.gdalio import gdal_cache

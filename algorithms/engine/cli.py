@@ -14,8 +14,9 @@ from ..detectors.settings import Kind, Settings
 from ..errors import Cancelled, explain
 from ..imagery.sample.settings import SampleSettings
 from ..imagery.settings import StackSettings, TableSettings
+from ..products.delivery import DeliverySettings
 from .feedback import Feedback
-from .methods import METHODS, SLIMS, Resources
+from .methods import EDART, METHODS, SLIMS, Resources
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 _METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.DATES: "DATES", Kind.MONTH_DAY: "MM-DD"}
@@ -89,6 +90,11 @@ def _parser() -> argparse.ArgumentParser:
         detect.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
         for mark in ("changed", "unchanged") if method is SLIMS else ():
             detect.add_argument(f"--{mark}", metavar="FILE", help=f"polygons of {mark} forest, to calibrate on")
+        if method is EDART:
+            detect.add_argument("--land-cover", metavar="RASTER", help="classes to ignore, and to compare within")
+            detect.add_argument("--plots", metavar="FILE", help="points with a column loss, to calibrate MMI on")
+            detect.add_argument("--products", metavar="DIR", help="for the product set (default: OUT_DIR/products)")
+            _add_settings(detect, DeliverySettings)
         _add_settings(detect, Resources)
         _add_settings(detect, method.settings)
     for parent in (methods, commands):
@@ -98,6 +104,14 @@ def _parser() -> argparse.ArgumentParser:
         bulc.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
         _add_settings(bulc, Resources)
         _add_settings(bulc, BulcSettings)
+
+    annual = _command(commands, "annual", "Make eDaRT's product set from event rasters.", job="annual_products")
+    annual.add_argument("source", metavar="EVENTS", help="a detector's output folder, or its raster of event dates")
+    annual.add_argument("output", metavar="OUT_DIR", help="the folder for the products")
+    annual.add_argument("--land-cover", metavar="RASTER", help="to clip and add")
+    for name in ("event-count", "event-confidence", "possible-event", "event-loss"):
+        annual.add_argument(f"--{name}", metavar="RASTER", help="if it does not lie beside the dates under this name")
+    _add_settings(annual, DeliverySettings)
 
     methods = _command(commands, "points", "List the breaks at points.").add_subparsers(required=True, metavar="METHOD")
     for method in METHODS.values():
@@ -120,8 +134,12 @@ def _command(commands: Any, name: str, summary: str, **defaults: str) -> Any:
 def _add_settings(command: argparse.ArgumentParser, settings: type[Settings]) -> None:
     for name, declared in settings.declared().items():
         switch = declared.kind is Kind.SWITCH
-        default = "" if switch or declared.default in (None, (), "") else f" Default: {declared.default}."
+        default = (
+            "" if declared.default in (None, (), "") or declared.default is False else f" Default: {declared.default}."
+        )
         choices = f" One of {declared.range}." if declared.choices else ""
         text = f"{declared.caption}. {declared.help}{choices}{default}".replace("%", "%%")
-        form: Any = {"action": "store_true"} if switch else {"metavar": _METAVARS.get(declared.kind, "TEXT")}
+        form: Any = (
+            {"action": argparse.BooleanOptionalAction} if switch else {"metavar": _METAVARS.get(declared.kind, "TEXT")}
+        )
         command.add_argument("--" + name.replace("_", "-"), help=text, **form)

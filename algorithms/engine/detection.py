@@ -7,37 +7,44 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ... import __version__
 from ..detectors.detector_settings import DetectorSettings, Survey
+from ..detectors.edart.settings import EdartSettings
 from ..detectors.findings import Outcome
 from ..detectors.observations import Observations, optical
 from ..detectors.settings import Settings
 from ..detectors.slims.settings import SlimsSettings
 from ..errors import StandwatchError
 from ..imagery.gridding import finest_grid
-from ..imagery.mask import prepare_mask
+from ..imagery.mask import prepare_cover, prepare_mask
 from ..imagery.stack import Stack
 from ..imagery.surveying import survey_stack
+from ..products import event_files
+from ..products.delivery import DeliverySettings
+from ..products.event_files import EventFiles
 from ..products.events import Contents, needed_for
 from ..products.findings_store import FindingsStore
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.staging import staged
 from ..products.writing import write_rasters
+from .annual import deliver, output_folder
 from .calibrating import Marks, calibrated
 from .feedback import Feedback
 from .methods import SCORES, Method, Resources
 from .outputs import GEOTIFF, check_distinct, output_path
+from .peers import Peers, fit_peers
+from .plots import calibrated_on_plots, read_plots
 from .report import log_outcomes, report_predictions
 from .stacking import load_source
 from .tile_runs import TileRuns
 from .tiling import GDAL_CACHE, run_tiles
 
-TILES_SHARE = 0.95  # of the run's time
+PEERS_SHARE, WRITING_SHARE, DELIVERY_FROM = 0.15, 0.05, 0.85  # of the run's time
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,18 @@ class Detection:
     outcomes: dict[Outcome, int]
 
 
+class Extras(NamedTuple):
+    """The inputs and outputs that only one detector has."""
+
+    marks: Marks | None = None
+    land_cover: str | None = None
+    plots: Path | None = None
+    delivery: tuple[Path, DeliverySettings] | None = None
+
+    def inputs(self) -> set[Path]:
+        return {Path(one).resolve() for one in (*(self.marks or ()), self.land_cover, self.plots) if one}
+
+
 def detect(
     method: Method,
     source: Path,
@@ -56,56 +75,96 @@ def detect(
     mask: str | None,
     resources: Resources,
     feedback: Feedback,
-    marks: Marks | None = None,
+    extras: Extras = Extras(),  # noqa: B008
 ) -> Detection:
     """`outputs` names the rasters wanted, and where each goes."""
     started = time.monotonic()
     if settings.mask_classes and not mask:
         raise StandwatchError("There are mask classes but no mask. Give the land-cover raster as the mask.")
-    paths = _output_paths(method, outputs, settings)
+    folder = extras.delivery and output_folder(extras.delivery[0])
+    paths = {} if folder and not outputs else _output_paths(method, outputs, settings)
     stack, settings, survey = prepare(method, source, settings, bool(mask), feedback)
-    overlays = {Path(one).resolve() for one in (mask, *(marks or ())) if one}
-    check_distinct(list(paths.values()), {source.resolve(), *stack.files(), *overlays})
+    inputs = {source.resolve(), *stack.files(), *extras.inputs(), *([Path(mask).resolve()] if mask else [])}
+    check_distinct(list(paths.values()), inputs)
     runs = TileRuns(method, settings, stack, resources, feedback.check)
     plan, bands = runs.plan, settings.magnitude_bands(optical(stack.bands))
 
     with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
-        scratch = staging.scratch(next(iter(paths.values())))
+        scratch = staging.scratch(folder / "_" if folder else next(iter(paths.values())))
+        if folder:
+            staged_paths = {**{name: scratch / f"{name}.tif" for name in event_files.NAMES}, **staged_paths}
         chosen = (
             prepare_mask(mask, stack.grid, scratch / "mask.tif", feedback.check, settings.mask_classes)
             if mask
             else None
         )
-        load_kernel(method, settings, stack.bands, feedback)
-        if marks and isinstance(settings, SlimsSettings):
-            settings = calibrated(settings, marks, runs, stack.grid, scratch, feedback)
+        settings, peers = _study_scene(method, settings, stack, runs, extras, resources, scratch, feedback)
         store = FindingsStore(scratch)
 
-        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in paths}
+        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in staged_paths}
         read_again = SCORES in method.outputs(settings) or getattr(settings, "bulc", False)
 
         def work(tile: Window, report: Callable[[float], None]) -> None:
             findings = runs.run(settings.for_outputs(paths), tile, chosen.read(tile) if chosen else None, report)
             store.add(tile, findings if read_again else needed_for(rasters, findings))
 
-        run_tiles(plan.tiles, plan.threads, work, feedback.stage(0, TILES_SHARE))
+        written = DELIVERY_FROM if folder else 1
+        run_tiles(plan.tiles, plan.threads, work, feedback.stage(PEERS_SHARE if peers else 0, written - WRITING_SHARE))
         if refine := method.detector().refinement(settings, store.parts()):
             store = store.refined(refine)
         if not store.trained and (remedy := settings.no_model_remedy(survey)):
             raise StandwatchError(remedy)
-        years = range(stack.dates[0].year, stack.dates[-1].year + 1)
-        contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json())
+        years, images = range(stack.dates[0].year, stack.dates[-1].year + 1), peers.images if peers else ()
+        contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json(), images)
         about = {**provenance(method.name, settings, source), "STANDWATCH_SCENES": stack.describe()}
         about.update({"STANDWATCH_MASK": mask} if mask else {})
-        write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(TILES_SHARE, 1))
+        about.update({"STANDWATCH_LAND_COVER": extras.land_cover} if extras.land_cover else {})
+        write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(written - WRITING_SHARE, written))
         if SCORES in method.outputs(settings):
             report_predictions(store, contents, staged_paths.get(SCORES.name), feedback)
+        if folder and extras.delivery:
+            given = {name: staged_paths[name] for name in event_files.NAMES}
+            cover = peers.cover.path if peers and peers.cover else None
+            deliver(
+                EventFiles(given[event_files.DATES], given),
+                folder,
+                extras.delivery[1],
+                cover,
+                inputs,
+                staging,
+                feedback.stage(written, 1),
+                feedback,
+            )
         feedback.check()
     feedback.progress(1)
     log_outcomes(store, feedback)
     feedback.info(f"Took {time.monotonic() - started:.1f} s (tiles: {len(plan.tiles)}, threads: {plan.threads}).")
     return Detection(paths, store.outcomes)
+
+
+def _study_scene(
+    method: Method,
+    settings: DetectorSettings,
+    stack: Stack,
+    runs: TileRuns,
+    extras: Extras,
+    resources: Resources,
+    scratch: Path,
+    feedback: Feedback,
+) -> tuple[DetectorSettings, Peers | None]:
+    """Load the kernel, and do what needs the whole scene before any tile: calibration, and eDaRT's peers."""
+    source, grid, peers = extras.land_cover, stack.grid, None
+    cover = prepare_cover(source, grid, scratch / "cover.tif", feedback.check) if source else None
+    plots = read_plots(extras.plots, grid, feedback) if extras.plots else None
+    load_kernel(method, settings, stack.bands, feedback)
+    if isinstance(settings, EdartSettings):
+        peers = fit_peers(stack, settings, cover, resources, feedback.stage(0, PEERS_SHARE), feedback)
+        runs.context = peers.for_tile
+        settings = calibrated_on_plots(settings, plots, stack, peers, resources, feedback) if plots else settings
+    elif extras.marks and isinstance(settings, SlimsSettings):
+        settings = calibrated(settings, extras.marks, runs, grid, scratch, feedback)
+    return settings, peers
 
 
 def prepare(
@@ -115,7 +174,9 @@ def prepare(
     stack = _within_period(load_source(source, feedback), method, settings).with_cloud_buffer(settings.cloud_buffer)
     survey = survey_stack(stack, masked, feedback.check)
     settings, bands = settings.fitted_to(survey), optical(stack.bands)
-    stack = _within_period(stack, method, settings)
+    stack = replace(
+        stack, members=tuple(one for one in stack.members if settings.takes(one.scene.day, one.scene.sensor))
+    )
     if needed := settings.needed_bands(bands):
         stack = stack.with_bands(needed)
     if method.streaming and not stack.size_chosen:

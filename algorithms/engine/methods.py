@@ -13,10 +13,12 @@ import numpy as np
 from ..detectors.cmfda.settings import CmfdaSettings
 from ..detectors.cold.settings import ColdSettings
 from ..detectors.detector_settings import DetectorSettings
+from ..detectors.edart.settings import EdartSettings
 from ..detectors.sccd.settings import SccdSettings
 from ..detectors.settings import Kind, Settings, setting
 from ..detectors.slims.settings import SlimsSettings
 from ..errors import StandwatchError, missing_package
+from ..products.edart_rasters import EDART_RASTERS
 from ..products.events import BREAK_RASTERS, COMMON_RASTERS, EventRaster
 from ..products.harmonic_rasters import CMFDA_RASTERS, COLD_RASTERS
 from ..products.prediction_scores import PREDICTION_SCORES
@@ -84,7 +86,8 @@ SCCD = Method("sccd", "S-CCD", SccdSettings, COMMON_RASTERS + BREAK_RASTERS, "Sc
 COLD = Method("cold", "COLD", ColdSettings, COMMON_RASTERS + COLD_RASTERS, "Cold")
 CMFDA = Method("cmfda", "CMFDA", CmfdaSettings, COMMON_RASTERS + CMFDA_RASTERS, "Cmfda", (SCORES,))
 SLIMS = Method("slims", "SLIMS", SlimsSettings, COMMON_RASTERS + SLIMS_RASTERS, "Slims", streaming=True)
-METHODS = {method.name: method for method in (SCCD, COLD, CMFDA, SLIMS)}
+EDART = Method("edart", "eDaRT", EdartSettings, COMMON_RASTERS + EDART_RASTERS, "Edart")
+METHODS = {method.name: method for method in (SCCD, COLD, CMFDA, SLIMS, EDART)}
 BULC_OUTPUTS = (*bulc_rasters(np.zeros(0, int), []), *COMMON_RASTERS)  # for their names and titles
 
 

@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 from ..detectors.detector_settings import DetectorSettings
+from ..detectors.edart.settings import EdartSettings
 from ..detectors.findings import Outcome
-from ..detectors.observations import optical
+from ..detectors.observations import Observations, optical
 from ..errors import StandwatchError, some_of
-from ..imagery import reading
 from ..imagery.settings import TableSettings
 from ..imagery.stack import Stack
 from ..imagery.surveying import survey_observations
 from ..imagery.tables.points import Position
 from ..imagery.tables.series import read_series
-from ..imagery.tables.sites import Site, read_sites
+from ..imagery.tables.sites import read_sites
 from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
 from ..products.gdalio import gdal_cache
-from ..products.grid import Window
 from ..products.staging import staged
 from .arrays import PixelHistory, detect_observations, within_period
 from .detection import load_kernel, prepare, provenance
 from .feedback import Feedback
-from .methods import Method, Resources
+from .methods import EDART, Method, Resources
 from .outputs import check_not_input, output_path
+from .peers import fit_peers
+from .pixels import Pixel, each_neighbourhood
 from .report import OUTCOME_LABELS
-from .tiling import GDAL_CACHE, MIB, run_tiles
+from .tiling import GDAL_CACHE
 
-SAMPLING_MEMORY = 256 * MIB  # for each thread
-SAMPLING_THREADS, WIDEST_READ = 4, 256  # at most; pixels
 MOST_NAMED = 10  # points in one line of the log
 
 
@@ -55,6 +52,11 @@ def detect_points(
     output = output_path(output, BREAK_TABLES)
     if getattr(settings, "bulc", False):
         raise StandwatchError("BULC learns from a whole scene, so it cannot run at points. Map the stack instead.")
+    if isinstance(settings, EdartSettings) and not stack:
+        raise StandwatchError(
+            "eDaRT judges a pixel against the landscape around it, which a table does not hold. Give points and a "
+            "stack, or use S-CCD."
+        )
     check_not_input([output], set(tables))
     with staged(feedback.staging) as staging:
         path = staging.path_for(output)
@@ -65,7 +67,15 @@ def detect_points(
             bands, found = _on_tables(method, tables, settings, table_settings, feedback)
         rows = [
             BreakRow(
-                point, one.day, one.disturbance, one.confirmed, one.z, list(one.magnitude.values()), position, one.label
+                point,
+                one.day,
+                one.disturbance,
+                one.confirmed,
+                one.z,
+                list(one.magnitude.values()),
+                position,
+                one.label,
+                one.canopy_loss,
             )
             for point, position, history in found
             for one in history.breaks
@@ -74,7 +84,8 @@ def detect_points(
         write_breaks(
             path,
             rows,
-            settings.magnitude_bands(optical(bands)),
+            [f"change_{band}" for band in settings.magnitude_bands(optical(bands))]
+            + ["canopy_loss"] * (method is EDART),
             located,
             provenance(method.name, settings, stack or tables[0]),
         )
@@ -137,30 +148,20 @@ def _on_stack(
     if outside:
         feedback.warn(f"Outside the stack or without a position, and left out: {some_of(outside, MOST_NAMED)}.")
     load_kernel(method, settings, stack.bands, feedback)
-    groups, histories = _neighbourhoods(sites, stack), {}
+    histories: dict[Pixel, PixelHistory] = {}
+    resources = Resources()
 
-    def work(window: Window, report: Callable[[float], None]) -> None:
-        tile, pixels = reading.read_tile(stack, window, report), groups[window]
-        at = [(row - window.row) * window.width + column - window.column for column, row in pixels]
-        detection = detect_observations(method, replace(tile, values=tile.values[..., at], qa=tile.qa[:, at]), settings)
+    def work(pixels: list[Pixel], observations: Observations) -> None:
+        detection = detect_observations(method, observations, settings, **(peers.for_pixels(pixels) if peers else {}))
         histories.update({pixel: detection.pixel(number) for number, pixel in enumerate(pixels)})
 
     with gdal_cache(GDAL_CACHE):
-        run_tiles(list(groups), min(Resources().thread_count, SAMPLING_THREADS), work, feedback.stage(0, 1))
+        peers = None
+        if isinstance(settings, EdartSettings):
+            peers = fit_peers(stack, settings, None, resources, feedback.stage(0, 0.5), feedback)
+        pixels = (site.pixel for site in sites if site.pixel)
+        each_neighbourhood(stack, pixels, resources, work, feedback.stage(0.5 if peers else 0, 1))
     return stack.bands, [PointHistory(site.point, site.position, histories[site.pixel]) for site in sites if site.pixel]
-
-
-def _neighbourhoods(sites: Sequence[Site], stack: Stack) -> dict[Window, list[tuple[int, int]]]:
-    """Points that share a block of the files are read together."""
-    side = max(min(max(stack.block), WIDEST_READ, math.isqrt(SAMPLING_MEMORY // reading.bytes_per_pixel(stack))), 1)
-    cells = defaultdict(list)
-    for column, row in {site.pixel for site in sites if site.pixel}:
-        cells[column // side, row // side].append((column, row))
-    groups = {}
-    for pixels in cells.values():
-        columns, rows = zip(*pixels)
-        groups[Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)] = pixels
-    return groups
 
 
 def _log(found: Sequence[PointHistory], rows: Sequence[BreakRow], feedback: Feedback) -> None:

@@ -13,7 +13,7 @@ from .feedback import Feedback
 OUTCOME_LABELS = {
     Outcome.DISTURBED: "disturbed",
     Outcome.UNDISTURBED: "undisturbed",
-    Outcome.NOT_FOREST: "not stable forest",
+    Outcome.NOT_FOREST: "outside the detector's own mask of forest",
     Outcome.NO_BASELINE: "no stable period to start a model on",
     Outcome.TOO_FEW_CLEAR: "too few clear observations",
     Outcome.PERSISTENT_SNOW: "persistent snow",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -29,15 +29,18 @@ class TileRuns:
         step = DATES_AT_ONCE if method.streaming else len(dates)
         spans = [set(dates[start : start + step]) for start in range(0, len(dates), step)]
         parts = [replace(stack, members=tuple(one for one in stack.members if one.scene.day in span)) for span in spans]
-        needed = max(map(reading.bytes_per_pixel, parts)) + self._detector(settings, stack.bands, 0).bytes_per_pixel()
+        needed = max(map(reading.bytes_per_pixel, parts)) + self._detector(settings, stack.bands, 0).bytes_per_pixel(
+            len(stack.passes)
+        )
         self.plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory)
+        self.context: Callable[[Window], dict[str, Any]] = lambda tile: {}  # further arguments of the detector
         self._parts = [(part, Margins(part, self.plan.tiles[0], check)) for part in parts]
 
     def run(
         self, settings: DetectorSettings, tile: Window, inside: np.ndarray | None, report: Callable[[float], None]
     ) -> Findings:
         """`inside` tells the pixels to process, if not all."""
-        run = self._detector(settings, self._bands, tile.pixels)
+        run = self._detector(settings, self._bands, tile.pixels, **self.context(tile))
         pixels = np.arange(tile.pixels) if inside is None else np.flatnonzero(inside)
         for done, (part, margins) in enumerate(self._parts if len(pixels) else ()):
 

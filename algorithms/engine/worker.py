@@ -18,7 +18,7 @@ from typing import Any, TextIO
 from ..errors import StandwatchError, explain
 from .feedback import Feedback
 
-JOBS = ("sample_scene", "build_stack", "detect", "detect_points", "update_classes")
+JOBS = ("sample_scene", "build_stack", "detect", "detect_points", "update_classes", "annual_products")
 
 
 class _Messenger(Feedback):

@@ -12,8 +12,8 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from ..detectors.bulc.settings import BulcSettings
+from ..detectors.findings import NO_CLASS
 from ..errors import StandwatchError, some_of
-from ..products.codes import NO_CLASS
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
 from .dates import YEARS, find_dates, readings

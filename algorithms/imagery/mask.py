@@ -1,4 +1,4 @@
-"""The pixels to process: those inside polygons, or where a raster is neither zero nor nodata."""
+"""The user's layers on the stack's grid: a mask of the pixels to process, and land cover."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any, Callable
 import numpy as np
 from osgeo import gdal, ogr
 
+from ..detectors.findings import NO_CLASS
 from ..errors import StandwatchError
 from ..products.gdalio import BLOCK, new_geotiff, quiet_gdal, spatial_reference, write_window
 from ..products.grid import Grid, Window
@@ -19,7 +20,7 @@ POLYGON_TYPES = (ogr.wkbPolygon, ogr.wkbMultiPolygon, ogr.wkbCurvePolygon, ogr.w
 
 @dataclass(frozen=True)
 class Mask:
-    """A raster on the stack's grid: 1 to process, 0 to leave out."""
+    """A raster on the stack's grid: 1 to process and 0 to leave out, or classes of land cover."""
 
     path: Path
 
@@ -49,6 +50,33 @@ def prepare_mask(source: str, grid: Grid, path: Path, check: Callable[[], None],
     return Mask(path)
 
 
+def prepare_cover(source: str, grid: Grid, path: Path, check: Callable[[], None]) -> Mask:
+    """As `prepare_mask`, with the raster's own classes; NO_CLASS where it has none."""
+    covered = False
+    with new_geotiff(path, grid, ["land cover"], np.int16, NO_CLASS) as target:
+        try:
+            dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        except RuntimeError as error:
+            raise StandwatchError(f"The land cover {source} cannot be opened ({error}). Give a raster.") from error
+        _require_crs(source, dataset.GetSpatialRef(), "land cover")
+        for window in grid.window.tiles(4 * BLOCK, 4 * BLOCK):
+            check()
+            try:
+                classes = np.nan_to_num(_sampled(dataset, grid, window), nan=NO_CLASS)
+            except RuntimeError as error:
+                raise StandwatchError(f"The land cover {source} cannot be read ({error}). Save it anew.") from error
+            if (classes % 1).any() or np.abs(classes + 0.5).max() > -NO_CLASS:
+                raise StandwatchError(
+                    f"The land cover {source} does not hold classes, which are whole numbers up to 32767. Classify it, "
+                    "or set its no-data value."
+                )
+            covered = covered or bool((classes != NO_CLASS).any())
+            write_window(target, window, classes[None].astype(np.int16))
+    if not covered:
+        raise StandwatchError(f"The land cover {source} has no class on the mapped area. Check its position and CRS.")
+    return Mask(path)
+
+
 def _reader(source: str, grid: Grid, classes: Sequence[int]) -> Callable[[Window], np.ndarray]:
     try:
         dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
@@ -68,9 +96,9 @@ def _reader(source: str, grid: Grid, classes: Sequence[int]) -> Callable[[Window
     return lambda window: _from_polygons(polygons, grid, window)
 
 
-def _require_crs(source: str, crs: Any) -> None:
+def _require_crs(source: str, crs: Any, role: str = "mask") -> None:
     if crs is None or crs.GetName().startswith("Undefined"):
-        raise StandwatchError(f"The mask {source} has no coordinate system. Assign one, and save it.")
+        raise StandwatchError(f"The {role} {source} has no coordinate system. Assign one, and save it.")
 
 
 def _canvas(grid: Grid, window: Window) -> Any:
@@ -80,12 +108,18 @@ def _canvas(grid: Grid, window: Window) -> Any:
     return canvas
 
 
-def _from_raster(dataset: Any, grid: Grid, window: Window, classes: Sequence[int]) -> np.ndarray:
+def _sampled(dataset: Any, grid: Grid, window: Window) -> np.ndarray:
+    """NaN where it has no value."""
     canvas = _canvas(grid, window)
     canvas.GetRasterBand(1).Fill(np.nan)
     first_band = gdal.Translate("", dataset, format="VRT", bandList=[1])
     gdal.Warp(canvas, first_band, resampleAlg="near", errorThreshold=0, overviewLevel="NONE")
-    return np.isin(canvas.ReadAsArray(), classes) if classes else np.nan_to_num(canvas.ReadAsArray()) != 0
+    return canvas.ReadAsArray()
+
+
+def _from_raster(dataset: Any, grid: Grid, window: Window, classes: Sequence[int]) -> np.ndarray:
+    values = _sampled(dataset, grid, window)
+    return np.isin(values, classes) if classes else np.nan_to_num(values) != 0
 
 
 def _from_polygons(polygons: Any, grid: Grid, window: Window) -> np.ndarray:

@@ -43,8 +43,10 @@ class Stack:
     size_chosen: bool = False  # whether the user gave the pixel size
 
     def with_bands(self, bands: tuple[str, ...]) -> Stack:
-        scenes = (replace(one.scene, bands={band: one.scene.bands[band] for band in bands}) for one in self.members)
-        return replace(self, members=tuple(replace(one, scene=scene) for one, scene in zip(self.members, scenes)))
+        def reduced(scene: Scene) -> Scene:
+            return replace(scene, bands={band: layer for band, layer in scene.bands.items() if band in bands})
+
+        return replace(self, members=tuple(replace(one, scene=reduced(one.scene)) for one in self.members))
 
     def with_cloud_buffer(self, least: int) -> Stack:
         return replace(self, cloud_buffer=max(self.cloud_buffer, least - self.packed_buffer))

@@ -20,7 +20,7 @@ from .styling import style_when_loaded
 Parameters = dict[str, Any]
 Runner = Callable[[str, Parameters, QgsProcessingFeedback], None]
 
-GROUPS = {"prepare": "1. Prepare", "detect": "2. Detect"}
+GROUPS = {"prepare": "1. Prepare", "detect": "2. Detect", "products": "3. Products"}
 
 
 def tr(text: str) -> str:

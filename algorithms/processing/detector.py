@@ -31,10 +31,14 @@ class DetectorAlgorithm(StandwatchAlgorithm):
     def displayName(self) -> str:
         return tr(self.METHOD.title)
 
+    def add_inputs(self) -> None:
+        """Further layers, for a detector that takes any."""
+
     def initAlgorithm(self, config: Any = None) -> None:
         stack = QgsProcessingParameterRasterLayer(INPUT, tr("Stack"))
         self.addParameter(with_help(stack, "A layer made by 'Build stack'."))
         self.addParameter(mask_parameter())
+        self.add_inputs()
         add_settings(self, self.METHOD.settings)
         add_settings(self, Resources)
         add_rasters(self, self.METHOD.rasters, self.BY_DEFAULT)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -12,7 +13,9 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterRasterLayer,
     QgsProcessingUtils,
+    QgsProviderRegistry,
     QgsRasterLayer,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -22,7 +25,8 @@ from ..errors import StandwatchError
 from .base import Parameters, tr
 from .parameters import qgis_enum, source_types, with_help
 
-INPUT, FILE, LAYERS, MASK = "INPUT", "FILE", "LAYERS", "MASK"
+INPUT, FILE, LAYERS, MASK, LAND_COVER = "INPUT", "FILE", "LAYERS", "MASK", "LAND_COVER"
+TEXT_FILES = (".csv", ".tsv", ".txt")
 
 
 def add_raster_sources(algorithm: QgsProcessingAlgorithm, folder_title: str, file_help: str) -> None:
@@ -71,6 +75,46 @@ def area_file(
         return layer.source()
     message = tr("The {} layer cannot be read. Give a polygon layer, or a raster that is saved in a file.")
     raise StandwatchError(message.format(name.lower()))
+
+
+def raster_parameter(name: str, title: str, help: str, optional: bool = True) -> Any:
+    return with_help(QgsProcessingParameterRasterLayer(name, tr(title), optional=optional), help)
+
+
+def raster_file(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, name: str, context: QgsProcessingContext
+) -> str | None:
+    if not parameters.get(name):
+        return None
+    layer = algorithm.parameterAsRasterLayer(parameters, name, context)
+    if layer is None or layer.providerType() != "gdal":
+        title = algorithm.parameterDefinition(name).description()
+        raise StandwatchError(tr("'{}' cannot be read. Give a raster that is saved in a file.").format(title))
+    return layer.source()
+
+
+def table_file(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, name: str, context: QgsProcessingContext, as_text: bool
+) -> str:
+    """A text file is read as it is, since QGIS may have misread it. Other tables are copied as QGIS sees them."""
+    given = parameters.get(name)
+    if isinstance(given, str) and "|" not in given and Path(given).suffix and Path(given).is_file():
+        return given
+    layer = (
+        algorithm.parameterAsVectorLayer(parameters, name, context)
+        if isinstance(given, (str, QgsVectorLayer))
+        else None
+    )
+    if as_text and layer and not (layer.subsetString() or layer.isModified() or layer.vectorJoins()):
+        path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
+        if path.lower().endswith(TEXT_FILES):
+            return path
+    source = algorithm.parameterAsSource(parameters, name, context)
+    if source is None:
+        raise StandwatchError(
+            tr("The {} is not a table. Give a CSV file, a table or a point layer.").format(name.lower())
+        )
+    return saved_copy(source, context)
 
 
 def saved_copy(source: Any, context: QgsProcessingContext, attributes: bool = True) -> str:

@@ -38,10 +38,18 @@ def source_types(*kinds: str) -> list[Any]:
     return [getattr(types, kind, None) or getattr(types, f"Type{kind}") for kind in kinds]
 
 
-def advanced(parameter: Any) -> Any:
+def _flagged(parameter: Any, flag: str) -> Any:
     flags = qgis_enum("ProcessingParameterFlag", QgsProcessingParameterDefinition, "Flag")
-    parameter.setFlags(parameter.flags() | (getattr(flags, "Advanced", None) or flags.FlagAdvanced))
+    parameter.setFlags(parameter.flags() | (getattr(flags, flag, None) or getattr(flags, f"Flag{flag}")))
     return parameter
+
+
+def advanced(parameter: Any) -> Any:
+    return _flagged(parameter, "Advanced")
+
+
+def hidden(parameter: Any) -> Any:
+    return _flagged(parameter, "Hidden")
 
 
 def with_help(parameter: Any, text: str) -> Any:
@@ -101,7 +109,7 @@ def _parameter(name: str, declared: Setting) -> Any:
         types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
     if declared.kind in (Kind.NAMES, Kind.DATES, Kind.CLASSES):
-        return QgsProcessingParameterString(name, caption, ",".join(default) or None, optional=True)
+        return QgsProcessingParameterString(name, caption, ",".join(map(str, default)) or None, optional=True)
     if declared.kind is Kind.SWITCH:
         return QgsProcessingParameterBoolean(name, caption, default)
     if declared.kind is Kind.CHOICE:

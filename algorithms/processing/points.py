@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -12,8 +11,6 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterRasterLayer,
-    QgsProviderRegistry,
-    QgsVectorLayer,
 )
 
 from ..detectors.bulc.settings import Levelling
@@ -22,12 +19,12 @@ from ..engine.methods import METHODS, method_named
 from ..errors import StandwatchError
 from ..imagery.settings import TableSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
-from .layers import saved_copy
+from .layers import table_file
 from .parameters import TableDestination, add_declared, add_settings, read_settings, source_types, with_help
 
 METHOD, INPUT, STACK, OUTPUT = "METHOD", "INPUT", "STACK", "OUTPUT"
 PROMINENT = ("probability", "training_start", "training_end", "target_year")  # of the settings of single detectors
-TEXT_FILES = (".csv", ".tsv", ".txt")
+FOR_MAPS = ("predict_dates", "mask_classes", "series_days", "bulc", "ignored_classes", "classes_from", "per_date")
 
 
 class Points(StandwatchAlgorithm):
@@ -80,32 +77,13 @@ class Points(StandwatchAlgorithm):
         output = self.output_file(parameters, OUTPUT, context)
         arguments = {
             "method": method.name,
-            "table": self._table_file(parameters, context, as_text=stack is None),
+            "table": table_file(self, parameters, INPUT, context, as_text=stack is None),
             "output": output,
             "stack": stack.source() if stack else None,
             **read_settings(self, method.settings, parameters, context).as_json(),
             **read_settings(self, TableSettings, parameters, context).as_json(),
         }
         return arguments, {OUTPUT: output}
-
-    def _table_file(self, parameters: Parameters, context: QgsProcessingContext, as_text: bool) -> str:
-        """A text file is read as it is, since QGIS may have misread it. Other tables are copied as QGIS sees them."""
-        given = parameters.get(INPUT)
-        if isinstance(given, str) and "|" not in given and Path(given).suffix and Path(given).is_file():
-            return given
-        layer = (
-            self.parameterAsVectorLayer(parameters, INPUT, context)
-            if isinstance(given, (str, QgsVectorLayer))
-            else None
-        )
-        if as_text and layer and not (layer.subsetString() or layer.isModified() or layer.vectorJoins()):
-            path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
-            if path.lower().endswith(TEXT_FILES):
-                return path
-        source = self.parameterAsSource(parameters, INPUT, context)
-        if source is None:
-            raise StandwatchError(tr("The input is not a table. Give a CSV file, a table or a point layer."))
-        return saved_copy(source, context)
 
 
 def _settings_of_all_methods() -> dict[str, Setting]:
@@ -121,10 +99,12 @@ def _settings_of_all_methods() -> dict[str, Setting]:
             one = replace(
                 one, label=f"{', '.join(by_title)}: {one.label}", advanced=one.advanced or name not in PROMINENT
             )
+        if len({declared.help for declared in by_title.values()}) > 1:
+            one = replace(one, help=" ".join(f"{title}: {declared.help}" for title, declared in by_title.items()))
         if len(set(defaults.values())) > 1:
             listed = ", ".join(f"{default} for {title}" for title, default in defaults.items())
             one = replace(one, default=None, help=f"{one.help} Empty: {listed}.")
         merged[name] = one
-    for name in ("predict_dates", "mask_classes", "series_days", "bulc", *Levelling.declared()):  # for maps alone
+    for name in (*FOR_MAPS, *Levelling.declared()):
         del merged[name]
     return merged

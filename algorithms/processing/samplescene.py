@@ -31,7 +31,7 @@ class SampleScene(StandwatchAlgorithm):
             "It has seasons, clouds, haze that the cloud mask missed, Landsat 7 stripes, cuts, a fire, slow dieback "
             "and a lake. The truth raster gives each disturbance's onset, kind and canopy loss.",
             "The scenario <b>season</b>, for <i>SLIMS</i>, has Landsat 8 and Sentinel-2, winter harvests, an early "
-            "and a late fire.",
+            "and a late fire. The scenario <b>drought</b>, for <i>eDaRT</i>, adds a dry year to the history.",
             "Choose a new or empty folder. Next, give that folder to <i>Build stack</i>.",
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -31,17 +32,19 @@ class BreakRow(NamedTuple):
     magnitudes: Sequence[float]
     position: tuple[float, float] | None  # longitude and latitude
     label: str
+    canopy_loss: float | None = None
 
     def cells(self) -> list[Any]:
-        numbers = [round(self.z, 2), *(round(value, 1) for value in self.magnitudes)]
+        measures = [*self.magnitudes, *([] if self.canopy_loss is None else [self.canopy_loss])]
+        numbers = [round(self.z, 2), *(None if math.isnan(value) else round(value, 1) for value in measures)]
         return [self.point, self.day.isoformat(), self.disturbance, self.label, self.confirmed.isoformat(), *numbers]
 
 
 def write_breaks(
-    path: Path, rows: Sequence[BreakRow], bands: Sequence[str], located: bool, metadata: Mapping[str, str]
+    path: Path, rows: Sequence[BreakRow], measures: Sequence[str], located: bool, metadata: Mapping[str, str]
 ) -> None:
-    """With `located`, the points' positions are written too."""
-    header = [*_FIELDS, "z", *(f"change_{band}" for band in bands)]
+    """`measures` names the last columns. With `located`, the points' positions are written too."""
+    header = [*_FIELDS, "z", *measures]
     if path.suffix.lower() == ".gpkg":
         _write_layer(path, header, rows, located, metadata)
         return

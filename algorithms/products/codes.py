@@ -1,4 +1,4 @@
-"""The value codes of the event rasters, from sections 3.1 to 3.5 of the eDaRT product guide."""
+"""The value codes of the event rasters, from sections 3.1 to 3.7 of the eDaRT product guide."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from ..detectors.findings import Outcome
 SERIAL_OFFSET = 366  # from Python's ordinal day to MATLAB's serial day
 SERIAL_YEAR = 365.242
 CONFIDENCE_RANGE = (20, 127)  # z × 10
-NO_MAGNITUDE = NO_CLASS = -32768
+NO_MAGNITUDE = -32768
+# MMI, section 3.7. From 1 to FULL_LOSS it is canopy loss in per cent of the pixel.
+FULL_LOSS, UNKNOWN_LOSS, UNPROCESSED_LOSS = 100, 111, 112
 
 
 class Gap(Enum):

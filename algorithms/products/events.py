@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, Callable
 
 import numpy as np
@@ -23,6 +24,7 @@ class Contents:
     events: dict[str, int]  # the length of each finding's event axis, at least 1
     most_events: int  # in one pixel, recorded or not
     settings: Mapping[str, Any] = field(default_factory=dict)
+    images: tuple[tuple[date, str], ...] = ()  # the date and sensor of those with findings of their own
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndar
     return values
 
 
-def _numbered(label: str, count: int) -> list[str]:
+def numbered(label: str, count: int) -> list[str]:
     return [f"{label} #{number}" for number in range(1, count + 1)]
 
 
@@ -75,7 +77,7 @@ def dates_raster(name: str, title: str, help: str, finding: str, event: str) -> 
 
     def band_names(contents: Contents) -> list[str]:
         label = f"time: {event}"
-        return _numbered(label, contents.events[finding]) if finding in contents.events else [label]
+        return numbered(label, contents.events[finding]) if finding in contents.events else [label]
 
     def style(contents: Contents) -> Style:
         return legends.date_style(contents.years, event)
@@ -89,8 +91,8 @@ def magnitude_raster(name: str, title: str, help: str, prefix: str, event: str) 
         return np.where(findings[prefix + "day"][..., None] > 0, magnitude, NO_MAGNITUDE).reshape(len(magnitude), -1)
 
     def band_names(contents: Contents) -> list[str]:
-        events = _numbered(event, contents.events[prefix + "day"])
-        return [f"{band}: {numbered}" for numbered in events for band in contents.bands]
+        events = numbered(event, contents.events[prefix + "day"])
+        return [f"{band}: {one}" for one in events for band in contents.bands]
 
     def style(contents: Contents) -> Style:
         shown = "swir1" if "swir1" in contents.bands else contents.bands[0]
@@ -138,7 +140,7 @@ COMMON_RASTERS = (
         "Band N is the z-score × 10 of disturbance N, from {} to {}.".format(*CONFIDENCE_RANGE),
         np.int16,
         _confidence,
-        lambda contents: _numbered("Conf_x10: event", contents.events["day"]),
+        lambda contents: numbered("Conf_x10: event", contents.events["day"]),
         lambda contents: legends.confidence_style(),
     ),
     dates_raster(

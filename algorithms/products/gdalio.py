@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import errno
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -89,9 +89,45 @@ def new_geotiff(
         options += ["TILED=YES", *map("BLOCK{}SIZE={}".format, "XY", tile or (BLOCK, BLOCK))]
     if tile:
         options.append("NUM_THREADS=ALL_CPUS")
+    with _new_raster("GTiff", options, path, grid, band_names, dtype, nodata, metadata) as dataset:
+        yield dataset
+    with writing(path):
+        if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
+            raise RuntimeError("the file was cut short")
+
+
+@contextmanager
+def new_envi(
+    path: Path,
+    grid: Grid,
+    band_names: Sequence[str],
+    dtype: Any,
+    nodata: float | None = None,
+    metadata: Mapping[str, str] | None = None,
+) -> Iterator[Any]:
+    """As `new_geotiff`: a band-sequential file, with its .hdr and its metadata beside it."""
+    with _new_raster("ENVI", ["INTERLEAVE=BSQ"], path, grid, band_names, dtype, nodata, metadata) as dataset:
+        dataset.SetDescription(path.name)  # for the header, which would hold the folder that it was made in
+        yield dataset
+    with writing(path):
+        if path.stat().st_size < grid.window.pixels * len(band_names) * np.dtype(dtype).itemsize:
+            raise RuntimeError("the file was cut short")
+
+
+@contextmanager
+def _new_raster(
+    driver: str,
+    options: list[str],
+    path: Path,
+    grid: Grid,
+    band_names: Sequence[str],
+    dtype: Any,
+    nodata: float | None,
+    metadata: Mapping[str, str] | None,
+) -> Iterator[Any]:
     layout = grid.width, grid.height, len(band_names), gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
     with writing(path):
-        dataset = gdal.GetDriverByName("GTiff").Create(str(path), *layout, options)
+        dataset = gdal.GetDriverByName(driver).Create(str(path), *layout, options)
         try:
             dataset.SetProjection(grid.crs)
             dataset.SetGeoTransform(grid.transform)
@@ -106,8 +142,6 @@ def new_geotiff(
                 close(dataset)
             raise
         close(dataset)
-        if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
-            raise RuntimeError("the file was cut short")
 
 
 def close(dataset: Any) -> None:
@@ -118,7 +152,7 @@ def close(dataset: Any) -> None:
         type(dataset).__swig_destroy__(dataset)
 
 
-def write_window(dataset: Any, window: Window, image: np.ndarray) -> None:
+def write_window(dataset: Any, window: Window, image: Iterable[np.ndarray]) -> None:
     """Write a (band, row, column) image through to the disk."""
     for number, band in enumerate(image, 1):
         dataset.GetRasterBand(number).WriteArray(np.ascontiguousarray(band), window.column, window.row)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from datetime import date
 
-from ..detectors.findings import MAX_EVENTS, Cause
+from ..detectors.findings import MAX_EVENTS, NOT_JUDGED, Cause, Recovery, Status
 from ..detectors.observations import OPTICAL_BANDS, RISING_INDICES
-from .codes import CONFIDENCE_RANGE, NO_MAGNITUDE, Gap, decimal_year
+from .codes import CONFIDENCE_RANGE, FULL_LOSS, NO_MAGNITUDE, UNKNOWN_LOSS, UNPROCESSED_LOSS, Gap, decimal_year
 from .styles import (
     BARE_TO_FOREST,
     MAGMA_REVERSED,
@@ -51,16 +51,16 @@ def count_style(most: int) -> Style:
     return exact_values([*entries, _nothing(0, "No disturbance (0)"), *_count_gaps()])
 
 
-def date_style(years: range, event: str) -> Style:
+def date_style(years: range, event: str, band: int = 1, whole_years: bool = False) -> Style:
     """QGIS cannot tell infinity from NaN and draws neither, so their entries serve the legend alone."""
     entries = [
-        Entry(decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, str(year))
+        Entry(year if whole_years else decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, str(year))
         for year, colour in zip(years, ramp(PLASMA, len(years)))
     ]
-    return classes([_nothing(0, "Not processed (NaN)"), *entries, _nothing(math.inf, f"No {event} (+inf)")])
+    return classes([_nothing(0, "Not processed (NaN)"), *entries, _nothing(math.inf, f"No {event} (+inf)")], band)
 
 
-def confidence_style() -> Style:
+def confidence_style(band: int = 1, summed: bool = False) -> Style:
     lowest, highest = CONFIDENCE_RANGE
     tops = (29, 39, 59, 79, 99, highest)
     bottoms = (lowest, *(top + 1 for top in tops[:-1]))
@@ -69,15 +69,23 @@ def confidence_style() -> Style:
         for bottom, top, colour in zip(bottoms, tops, ramp(MAGMA_REVERSED, len(tops)))
     ]
     gaps = [Entry(gap.confidence, gap.colour, f"{gap.label} ({gap.confidence})") for gap in Gap]
-    return classes(sorted([*gaps, _nothing(0, "No disturbance (0)"), *entries]))
+    several = [Entry(math.inf, "#000004", f"Several events (over {highest})")] * summed
+    return classes(sorted([*gaps, _nothing(0, "No disturbance (0)"), *entries, *several]), band)
+
+
+def gap_style() -> Style:
+    """Of a count of events, the pixels without a result alone."""
+    return exact_values(_count_gaps())
+
+
+def _diverging(edges: tuple[int, ...], name: str) -> list[Entry]:
+    labels = [f"below {edges[0]}", *(f"{low} to {high}" for low, high in zip(edges, edges[1:])), f"above {edges[-1]}"]
+    tops = (*edges, math.inf)
+    return [Entry(top, tint, f"{name} {label}") for top, tint, label in zip(tops, _MAGNITUDE_COLOURS, labels)]
 
 
 def magnitude_style(name: str, band: int, event: str) -> Style:
-    edges = _MAGNITUDE_EDGES
-    labels = [f"below {edges[0]}", *(f"{low} to {high}" for low, high in zip(edges, edges[1:])), f"above {edges[-1]}"]
-    tops = (*edges, math.inf)
-    entries = [Entry(top, tint, f"{name} {label}") for top, tint, label in zip(tops, _MAGNITUDE_COLOURS, labels)]
-    return classes([_nothing(NO_MAGNITUDE, f"No {event} ({NO_MAGNITUDE})"), *entries], band=band)
+    return classes([_nothing(NO_MAGNITUDE, f"No {event} ({NO_MAGNITUDE})"), *_diverging(_MAGNITUDE_EDGES, name)], band)
 
 
 def probability_style() -> Style:
@@ -136,3 +144,39 @@ def class_style(values: list[int], band: int = 1) -> Style:
     return exact_values(
         [Entry(value, colour, f"Class {value}") for value, colour in zip(values, ramp(VIRIDIS, len(values)))], band
     )
+
+
+def loss_style(band: int = 1) -> Style:
+    tops = (10, 25, 50, 75, FULL_LOSS)
+    spans = zip((1, *(top + 1 for top in tops)), tops, ramp(MAGMA_REVERSED, len(tops)))
+    entries = [Entry(top, colour, f"{bottom} to {top}% of canopy lost") for bottom, top, colour in spans]
+    unknown = Entry(UNKNOWN_LOSS, "#56b4e9", f"Event of unknown loss ({UNKNOWN_LOSS})")
+    unprocessed = Entry(UNPROCESSED_LOSS, Gap.MASKED.colour, f"Not processed ({UNPROCESSED_LOSS})")
+    return classes([_nothing(0, "No event or no loss (0)"), *entries, unknown, unprocessed], band)
+
+
+def recovery_style() -> Style:
+    entries = [
+        Entry(stage, colour, f"{label} ({stage:d})")
+        for stage, colour, label in (
+            (Recovery.NONE, "#d55e00", "Not recovering"),
+            (Recovery.RECOVERING, "#f0e442", "Recovering"),
+            (Recovery.RECOVERED, "#0072b2", "Recovered"),
+        )
+    ]
+    return exact_values([*entries, _nothing(Recovery.NO_EVENT, "No disturbance (0)"), *_count_gaps()])
+
+
+def status_style(band: int) -> Style:
+    entries = [
+        Entry(Status.LOSS, "#d55e00", f"Less green than its peers ({Status.LOSS:d})"),
+        Entry(Status.GAIN, "#0072b2", f"Greener than its peers ({Status.GAIN:d})"),
+        _nothing(Status.NORMAL, f"Normal ({Status.NORMAL:d})"),
+        Entry(NOT_JUDGED, Gap.MASKED.colour, f"Not clear or not processed ({NOT_JUDGED})"),
+    ]
+    return exact_values(entries, band)
+
+
+def z_style(band: int) -> Style:
+    entries = _diverging((-60, -40, -20, 20, 40, 60), "z × 10")
+    return classes([_nothing(NOT_JUDGED, f"Not clear or not processed ({NOT_JUDGED})"), *entries], band)

@@ -7,11 +7,11 @@ from typing import Callable
 
 import numpy as np
 
-from ..detectors.findings import Cause, Findings
+from ..detectors.findings import NO_CLASS, Cause, Findings
 from ..detectors.slims.settings import SlimsSettings
 from ..detectors.slims.thresholds import ANOMALOUS, CRITERIA, CURRENT, PRIOR, TWO_YEAR
 from . import legends, styles
-from .codes import NO_CLASS, Gap
+from .codes import Gap
 from .events import BREAK_RASTERS, Contents, EventRaster, with_gaps
 
 CRITERIA_STEP = 2**-12  # far under the noise, and it lets the raster compress

@@ -56,7 +56,7 @@ class Staging:
                 moves += [(old, area / "old" / old.name) for old in earlier if old.exists()] + [(new, final)]
         done = []
         try:
-            for source, target in moves:
+            for source, target in dict.fromkeys(moves):  # a sidecar may be both stale and replaced
                 source.rename(target)
                 done.append((source, target))
         except BaseException:

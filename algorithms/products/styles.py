@@ -79,11 +79,11 @@ def picture(ranges: Mapping[int, tuple[float, float]], saturation: int = PICTURE
     return style
 
 
-def with_band_dates(style: Style, days: Sequence[date]) -> Style:
+def with_band_dates(style: Style, days: Sequence[date], last: date | None = None) -> Style:
     """Let the temporal controller show each band from its day to the next. Before 3.38, QGIS passes this over."""
     style.set("styleCategories", "Symbology|Temporal")
     ranges = SubElement(SubElement(style, "temporal", enabled="1", mode=FIXED_RANGE_PER_BAND, fetchMode="0"), "ranges")
-    for band, (start, end) in enumerate(zip(days, [*days[1:], days[-1] + timedelta(1)]), 1):
+    for band, (start, end) in enumerate(zip(days, [*days[1:], (last or days[-1]) + timedelta(1)]), 1):
         times = {"begin": f"{start}T00:00:00Z", "end": f"{end}T00:00:00Z"}
         SubElement(ranges, "range", times, band=str(band), includeBeginning="1", includeEnd="0")
     return style

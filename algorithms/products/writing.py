@@ -7,15 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Callable
 
-import numpy as np
-
 from .events import Contents, EventRaster
 from .findings_store import FindingsStore
 from .gdalio import BLOCK, new_geotiff, write_window, writing
 from .grid import Grid
 from .styles import write_style
 
-BLOCKS_AT_ONCE = 2
+BLOCKS_AT_ONCE, MANY_BANDS = 2, 200  # with many, one block is all that the memory budget leaves room for
 
 
 def write_rasters(
@@ -34,13 +32,12 @@ def write_rasters(
             metadata = {**provenance, "STANDWATCH_PRODUCT": raster.name}
             opening = new_geotiff(path, grid, raster.band_names(contents), raster.dtype, raster.nodata, metadata)
             datasets[raster] = files.enter_context(opening)
-        windows = list(grid.window.tiles(BLOCKS_AT_ONCE * BLOCK, BLOCK))
+        bands = sum(dataset.RasterCount for dataset in datasets.values())
+        windows = list(grid.window.tiles(BLOCK * (1 if bands > MANY_BANDS else BLOCKS_AT_ONCE), BLOCK))
         for done, window in enumerate(windows):
             progress(done / len(windows))
             findings = store.read(window)
             for raster, path in paths.items():
-                image: np.ndarray = (
-                    raster.encode(findings).astype(raster.dtype).T.reshape(-1, window.height, window.width)
-                )
+                image = raster.encode(findings).T.reshape(-1, window.height, window.width)
                 with writing(path):
-                    write_window(datasets[raster], window, image)
+                    write_window(datasets[raster], window, (band.astype(raster.dtype) for band in image))

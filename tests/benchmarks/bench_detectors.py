@@ -132,6 +132,10 @@ def main(python, folder):
         ("CMFDA's user's accuracy", 1 - season["commission"], 0.95),
         ("share of the scene in CMFDA's forest mask", forest, 0.6),
     ]
+    return report(targets)
+
+
+def report(targets):
     for name, value, target in targets:
         print(f"{name}: {value:.3g} (target {target}, {'met' if value >= target else 'MISSED'})")
     return int(any(value < target for _, value, target in targets))

@@ -97,6 +97,9 @@ def test_unloading_removes_the_provider(plugin):
         "cmfda",
         "slims",
         "bulc",
+        "edart",
+        "annual",
+        "openedart",
         "sccd",
     }
     plugin.unload()

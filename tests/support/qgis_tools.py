@@ -7,13 +7,15 @@ import subprocess
 import numpy as np
 from qgis.core import (
     QgsApplication,
+    QgsLayerTree,
+    QgsLayerTreeModel,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QColor
 
 
@@ -42,6 +44,14 @@ def drawn(layer):
     job.waitForFinished()
     image = job.renderedImage()
     return np.array([[image.pixelColor(x, y).name() for x in range(image.width())] for y in range(image.height())])
+
+
+def legend_of(layer):
+    """The lines that the Layers panel shows."""
+    tree = QgsLayerTree()
+    node = tree.addLayer(layer)
+    model = QgsLayerTreeModel(tree)
+    return [entry.data(Qt.ItemDataRole.DisplayRole) for entry in model.layerLegendNodes(node)]
 
 
 def environment_with_plugin(plugins, home):

@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -24,3 +25,11 @@ def known_truth():
     module = sys.modules["known_truth"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def loss_scores(onset, kind, loss, events, estimates):
+    """The known-truth scores, and the RMSE of the canopy loss estimated for the events that are hits."""
+    tool, delay = known_truth(), events - onset
+    hits = (events > 0) & (onset > 0) & (delay >= -32) & (delay <= np.where(kind == tool.DIEBACK, 730, 365))
+    errors = np.take_along_axis(estimates.reshape(events.shape), hits.argmax(axis=0)[None], axis=0)[0] - loss
+    return {**tool.score(onset, kind, loss, events), "rmse": round(np.sqrt(np.mean(errors[hits.any(axis=0)] ** 2)), 1)}

@@ -47,9 +47,9 @@ class Cmfda(Detector):
     def _arguments(self) -> tuple:
         return self._rules, self._states, self._resumable, self._summaries, self._breaks, self._models, self._work
 
-    def bytes_per_pixel(self) -> int:
+    def bytes_per_pixel(self, dates: int) -> int:
         rows = sum(array.shape[1] for array in self._models[:3])
-        return super().bytes_per_pixel() + 3 * rows * WIDTH * self._models.predicted.itemsize
+        return super().bytes_per_pixel(dates) + 3 * rows * WIDTH * self._models.predicted.itemsize
 
     def findings(self) -> Findings:
         """Also `forest` (pixel, training period); `coefficients` (pixel, term, band) in the order of equation 1; and

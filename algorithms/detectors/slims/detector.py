@@ -47,7 +47,7 @@ class Slims:
         )
         self._series, self._taken = np.full((pixels, len(self._steps)), NOT_NEW, np.int8), np.zeros(pixels, bool)
 
-    def bytes_per_pixel(self) -> int:
+    def bytes_per_pixel(self, dates: int) -> int:
         """With room for the findings."""
         return (
             200 + 8 * len(self._steps) + len(self._thresholds) * (2 * flow.SUMS.itemsize + flow.STREAM.itemsize + 150)

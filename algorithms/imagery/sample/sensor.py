@@ -40,10 +40,12 @@ class Image:
     qa: np.ndarray  # Qa classes; reflectance means nothing where it is FILL
 
 
-def take_image(land: Landscape, disturbances: Disturbances, overpass: Overpass, seed: int) -> Image:
+def take_image(
+    land: Landscape, disturbances: Disturbances, overpass: Overpass, seed: int, drought: bool = False
+) -> Image:
     day, mission, weather = overpass
     random = generator(seed, Stream.SENSOR, day.toordinal())
-    reflectance, qa = through_sky(*surface(land, disturbances, day, seed), weather, day, seed)
+    reflectance, qa = through_sky(*surface(land, disturbances, day, seed, drought), weather, day, seed)
     whole = Window(0, 0, land.size, land.size)
     # Fair scenes are whole, so that a stack has the truth's grid and its picture has no bare edge.
     window = whole if weather == Weather() else _footprint(random, land.size)

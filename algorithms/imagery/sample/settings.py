@@ -29,7 +29,8 @@ class SampleSettings(Settings):
         Kind.CHOICE,
         "history",
         "Scenario",
-        "history: 14 years of Landsat. season: two seasons of Landsat 8 and Sentinel-2, with fires and harvests.",
-        choices=("history", "season"),
+        "history: 14 years of Landsat. season: two seasons of Landsat 8 and Sentinel-2, with fires and harvests. "
+        "drought: the history, with one year dry everywhere.",
+        choices=("history", "season", "drought"),
         advanced=False,
     )

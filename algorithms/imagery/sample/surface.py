@@ -29,6 +29,14 @@ LEAF_OUT, LEAF_FALL, GRASS_GREENS, GRASS_CURES = (100, 160), (265, 320), (80, 13
 MIDSUMMER, MIDWINTER = 200, 25
 CONIFER_FLUSH = np.array([0, 0.05, -0.03, 0.08, 0.04, 0.02])  # relative change at midsummer
 
+DRY_YEAR = 2016
+DRYING, WETTING = (
+    tuple(date(year, month, 1).toordinal() for month in months)
+    for year, months in ((DRY_YEAR, (3, 6)), (DRY_YEAR + 1, (1, 4)))
+)
+THIRST = np.array([0.1, 0.05, 0.25, -0.08, 0.2, 0.35])  # relative change of conifers in the drought
+BROADLEAF_THIRST, GRASS_LOST = 1.3, 0.7  # times that; the share of grass that stays brown
+
 SHRUB_YEARS, CONIFER_YEARS, CHAR_YEARS = 5.5, 14.0, 3.0  # time constants of recovery
 
 SNOW_SEASON = 75  # days on each side of midwinter
@@ -39,12 +47,17 @@ AXIAL_TILT, EQUINOX, HOUR_ANGLE = 23.44, 80, -22.5  # degrees; day of the year; 
 DIFFUSE_LIGHT = 0.2  # against 1 for the sun overhead
 
 
-def surface(land: Landscape, disturbances: Disturbances, day: date, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def surface(
+    land: Landscape, disturbances: Disturbances, day: date, seed: int, drought: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Reflectance × 10,000 as (band, row, column), and each pixel's QA class under a clear sky."""
     day_of_year = np.array(day.timetuple().tm_yday)
-    flush = 1 + CONIFER_FLUSH * np.cos(2 * np.pi * (day_of_year - MIDSUMMER) / DAYS_PER_YEAR)
+    dryness = drought * float(ramp(np.array(day.toordinal()), *DRYING) - ramp(np.array(day.toordinal()), *WETTING))
+    flush = (1 + CONIFER_FLUSH * np.cos(2 * np.pi * (day_of_year - MIDSUMMER) / DAYS_PER_YEAR)) * (1 + dryness * THIRST)
     leaves = LEAF_OFF + (LEAF_ON - LEAF_OFF) * (ramp(day_of_year, *LEAF_OUT) - ramp(day_of_year, *LEAF_FALL))
-    grass = DRY_GRASS + (GREEN_GRASS - DRY_GRASS) * (ramp(day_of_year, *GRASS_GREENS) - ramp(day_of_year, *GRASS_CURES))
+    leaves = leaves * (1 + dryness * BROADLEAF_THIRST * THIRST)
+    green = (ramp(day_of_year, *GRASS_GREENS) - ramp(day_of_year, *GRASS_CURES)) * (1 - dryness * GRASS_LOST)
+    grass = DRY_GRASS + (GREEN_GRASS - DRY_GRASS) * green
 
     lost, scar = _scar(land, disturbances, day, shrubs=(leaves + grass) / 2, saplings=YOUNG_CONIFER * flush)
     standing = 1 - lost / np.maximum(land.forest, np.finfo(float).eps)

@@ -16,6 +16,7 @@ from .landscape import landscape_grid, make_landscape
 from .overpasses import Overpass, overpasses
 from .sensor import take_image
 from .settings import SampleSettings
+from .surface import DRY_YEAR
 
 TRUTH_BANDS = ("onset", "kind", "canopy_loss")
 # From Okabe and Ito's palette for colour-blind readers.
@@ -44,6 +45,7 @@ Cuts      {cuts} from {first_cut.year} on, which regrow. One is small and one is
           on {last_cut}, is too recent to be confirmed. A road is cleared on {road}.
 Fire      {fire}, of mixed severity.
 Dieback   From {dieback.year}, over several years."""
+DROUGHT = f"\nDrought   All of {DRY_YEAR}, everywhere. It kills nothing, and is not in the truth. One cut falls in it."
 
 
 def write_scenes(folder: Path, settings: SampleSettings, progress: Callable[[float], None]) -> int:
@@ -54,9 +56,10 @@ def write_scenes(folder: Path, settings: SampleSettings, progress: Callable[[flo
         return count
     land, grid = make_landscape(settings.size, settings.seed), landscape_grid(settings.size)
     disturbances, series = make_disturbances(land, settings.seed), overpasses(settings.seed)
-    _write_readme(folder, settings, _history(series))
+    drought = settings.scenario == "drought"
+    _write_readme(folder, settings, _history(series) + DROUGHT * drought)
     for done, overpass in enumerate(series, 1):
-        image = take_image(land, disturbances, overpass, settings.seed)
+        image = take_image(land, disturbances, overpass, settings.seed, drought)
         write_scene(folder, overpass, image, grid, _marked_simulated(settings))
         progress(done / len(series))
     return len(series)

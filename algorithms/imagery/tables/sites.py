@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Callable, NamedTuple
 
@@ -13,7 +14,7 @@ from ...products.grid import Grid
 from ..placement import SNAP, reprojected
 from ..settings import TableSettings
 from .cells import read_rows
-from .columns import collect
+from .columns import collect, find_column
 from .layout import DEGREES, MAP_UNITS, place_columns, point_columns
 from .points import Position
 
@@ -25,12 +26,21 @@ class Site(NamedTuple):
     point: str
     position: Position | None
     pixel: tuple[int, int] | None  # column and row; None outside the stack
+    values: tuple[float, ...] = ()  # of the columns that were asked for; NaN if empty or absent
 
 
 def read_sites(
-    path: Path, grid: Grid, settings: TableSettings, note: Callable[[str], None], check: Callable[[], None]
+    path: Path,
+    grid: Grid,
+    settings: TableSettings,
+    note: Callable[[str], None],
+    check: Callable[[], None],
+    wanted: Sequence[Sequence[str]] = (),
 ) -> list[Site]:
-    """From a point layer, or a table with longitude and latitude, or with x and y in the stack's CRS."""
+    """From a point layer, or a table with longitude and latitude, or with x and y in the stack's CRS.
+
+    `wanted` has the possible names of each further column of numbers.
+    """
     rows = read_rows(path, settings.encoding, lambda text: note(f"{path.name}: {text}."))
     header = next((row.cells for row in rows if place_columns(row.cells, [DEGREES, MAP_UNITS])), None)
     if header is None:
@@ -42,7 +52,9 @@ def read_sites(
         in_degrees or place_columns(header, [MAP_UNITS]),
         point_columns(path, header, settings.point_column)[:1],
     )
-    table = collect(path, header, itertools.islice(rows, MOST_SITES + 1), [*place, *named], check)
+    further = [find_column(header, names) for names in wanted]
+    kept = [*place, *named, *(at for at in further if at is not None)]
+    table = collect(path, header, itertools.islice(rows, MOST_SITES + 1), kept, check)
     if len(table.lines) > MOST_SITES:
         raise StandwatchError(f"{path} has over {MOST_SITES:,} points. Map the stack instead, and sample the maps.")
     across, up = table.numbers(place, decimal=True).values()
@@ -52,11 +64,13 @@ def read_sites(
     columns, lines = np.floor((x - west) / x_step + SNAP), np.floor((y - north) / y_step + SNAP)
     inside = (columns >= 0) & (columns < grid.width) & (lines >= 0) & (lines < grid.height)
     names = table.columns[named[0]].map(str).tolist() if named else [""] * len(inside)
+    numbers = [np.full(len(inside), np.nan) if at is None else table.numbers([at], decimal=True)[at] for at in further]
     return [
         Site(
             name or str(at + 1),
             tuple(positions[at].tolist()) if np.isfinite(positions[at]).all() else None,
             (int(columns[at]), int(lines[at])) if inside[at] else None,
+            tuple(float(column[at]) for column in numbers),
         )
         for at, name in enumerate(names)
     ]

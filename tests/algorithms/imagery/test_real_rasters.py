@@ -38,8 +38,8 @@ def test_theia_scenes_equal_their_raw_files(meuse):
     assert np.array_equal(qa, np.where(np.isnan(raw).all(axis=1), 255, np.where(clouds > 0, 4, 0)))
 
 
-def test_sccd_finds_the_dieback_of_the_meuse(meuse, tmp_path):
-    path, days, raw, clouds = meuse
+def lost_and_steady(meuse):
+    _, days, raw, clouds = meuse
     with np.errstate(invalid="ignore"):
         nbr = np.where(clouds == 0, (raw[:, 3] - raw[:, 5]) / (raw[:, 3] + raw[:, 5]), np.nan)
     before, after = (
@@ -47,7 +47,22 @@ def test_sccd_finds_the_dieback_of_the_meuse(meuse, tmp_path):
     )
     lost, steady = before - after > 0.2, np.abs(before - after) < 0.05
     assert (lost.sum(), steady.sum()) == (153, 716)
-    rasters = api.detect("sccd", path, tmp_path).rasters
+    return lost, steady
+
+
+def test_edart_finds_the_dieback_of_the_meuse(meuse, tmp_path):
+    lost, steady = lost_and_steady(meuse)
+    rasters = api.detect("edart", meuse[0], tmp_path, training_end="2017-12-31").rasters
+    confirmed = read(rasters["event_count"]) > 0
+    flagged = confirmed | np.isfinite(read(rasters["possible_event"]))
+    print(*(f"lost: {one[lost].mean():.1%}, steady: {one[steady].mean():.1%}" for one in (flagged, confirmed)))
+    assert flagged[lost].mean() >= 0.75
+    assert flagged[steady].mean() <= 0.08
+
+
+def test_sccd_finds_the_dieback_of_the_meuse(meuse, tmp_path):
+    lost, steady = lost_and_steady(meuse)
+    rasters = api.detect("sccd", meuse[0], tmp_path).rasters
     flagged = read(rasters["event_count"]) > 0
     print(f"lost: {flagged[lost].mean():.1%}, steady: {flagged[steady].mean():.1%}")
     assert flagged[lost].mean() >= 0.9

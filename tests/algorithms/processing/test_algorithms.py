@@ -35,7 +35,9 @@ def recorded_settings(path):
     return json.loads(gdal.Open(path).GetMetadataItem("STANDWATCH_SETTINGS"))
 
 
-@pytest.mark.parametrize("name", ["samplescene", "buildstack", "sccd", "cold", "cmfda", "slims", "bulc", "points"])
+@pytest.mark.parametrize(
+    "name", ["samplescene", "buildstack", "sccd", "cold", "cmfda", "slims", "bulc", "edart", "points"]
+)
 def test_each_algorithm_has_help(name):
     assert "stack" in algorithm(name).shortHelpString()
 

@@ -1,21 +1,12 @@
 """Rasters opened afresh in QGIS, as on a later day, bring their style."""
 
 import pytest
-from qgis.core import QgsLayerTree, QgsLayerTreeModel, QgsRasterLayer
-from qgis.PyQt.QtCore import Qt
-from qgis_tools import drawn
+from qgis.core import QgsRasterLayer
+from qgis_tools import drawn, legend_of
 from scenes import LATE_CUT, NEVER_SEEN, SELDOM_SEEN
 
 BACKGROUND, IN_CUT, QUIET = "#ff00ff", (3, 4), (8, 8)
 GAPS = ["Masked", "Not enough data for a baseline", "Never observed"]
-
-
-def legend_of(layer):
-    """The lines that the Layers panel shows."""
-    tree = QgsLayerTree()
-    node = tree.addLayer(layer)
-    model = QgsLayerTreeModel(tree)
-    return [entry.data(Qt.ItemDataRole.DisplayRole) for entry in model.layerLegendNodes(node)]
 
 
 @pytest.mark.parametrize(

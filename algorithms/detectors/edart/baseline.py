@@ -1,0 +1,86 @@
+"""Detector 2: a pixel's recent baseline of residuals, and how an observation scores against it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, absolute, load, maximum, minimum, store, total
+from ..medians import median
+from .portraits import mean_index
+
+MAD_TO_SIGMA = 1.4826
+REFRESH = 3  # observations after which the baseline's medians are taken again
+STILL_FALLING = 0.5  # standard deviations between the halves of a new baseline, from which it is not yet stable
+
+
+@inlined
+def z_transform(z: Lanes, rules: Record) -> float:
+    """The mean z-score, with none above the NBR's: haze lowers the NDVI alone, and lost canopy all three."""
+    return mean_index(minimum(z, total(z * load(rules.leader, 0))), rules)
+
+
+@inlined
+def restart_baseline(state: Record, stable: bool) -> None:
+    """Until it fills, the level is that of the landscape: Detector 1 decides alone."""
+    state.held, state.next, state.stale, state.stable = 0, 0, 0, stable
+    store(state.level, 0, 0)
+    store(state.scale, 0, 1)
+
+
+@inlined
+def extend_baseline(state: Record, sighting: Record, rules: Record, rows: np.ndarray) -> None:
+    store(state.residuals, state.next, load(sighting.residual, 0))
+    store(state.spreads, state.next, load(sighting.spread, 0))
+    state.next = state.next + 1 if state.next + 1 < rules.baseline_most else 0
+    state.held, state.stale = min(state.held + 1, rules.baseline_most), state.stale + 1
+    if not state.stable and state.held >= rules.baseline_least:
+        state.stable = not _is_falling(state, rules, rows)
+        state.held -= not state.stable
+
+
+@inlined
+def _place(state: Record, age: int, rules: Record) -> int:
+    place = state.next - 1 - age
+    return place if place >= 0 else place + rules.baseline_most
+
+
+@kernel
+def _median_of(ring: np.ndarray, state: Record, youngest: int, count: int, rules: Record, rows: np.ndarray) -> Lanes:
+    for row in range(count):
+        store(rows, row, load(ring, _place(state, youngest + row, rules)))
+    return median(rows, count, 0)
+
+
+@kernel
+def _is_falling(state: Record, rules: Record, rows: np.ndarray) -> bool:
+    """A loss that goes on belongs to the event before."""
+    half = state.held // 2
+    later = _median_of(state.residuals, state, 0, half, rules, rows)
+    earlier = _median_of(state.residuals, state, half, state.held - half, rules, rows)
+    spread = _median_of(state.spreads, state, 0, state.held, rules, rows)
+    return mean_index((later - earlier) / spread, rules) >= STILL_FALLING
+
+
+@inlined
+def refresh_baseline(state: Record, rules: Record, rows: np.ndarray) -> None:
+    if state.stale < REFRESH or state.held < rules.baseline_least:
+        return
+    level = _median_of(state.residuals, state, 0, state.held, rules, rows)
+    for age in range(state.held):
+        place = _place(state, age, rules)
+        store(rows, age, absolute(load(state.residuals, place) - level) / load(state.spreads, place))
+    store(state.level, 0, level)
+    store(state.scale, 0, maximum(MAD_TO_SIGMA * median(rows, state.held, 0), 1))
+    state.stale = 0
+
+
+@inlined
+def judge(sighting: Record, state: Record, rules: Record) -> None:
+    """An anomaly takes both detectors: a fall from the pixel's own baseline, to under what its peers predict."""
+    residual, spread = load(sighting.residual, 0), load(sighting.spread, 0)
+    fall = residual - load(state.level, 0)
+    sighting.score, sighting.drop = z_transform(fall / spread / load(state.scale, 0), rules), mean_index(fall, rules)
+    sighting.anomalous = (
+        sighting.score > rules.z_threshold and z_transform(residual / spread, rules) > rules.cumulative_threshold
+    )

@@ -1,0 +1,61 @@
+"""MMI: an event's canopy loss, from a model in which a pixel's index is a linear mix of canopy and bare ground."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..compiler import Record, inlined, kernel
+from ..lanes import Lanes, load, store, total
+from ..medians import median
+from .state import PARTS, RECENT
+
+MEASURING_DAYS = 540  # after the onset, or for as long as the loss goes on: trees die over more than one summer
+LEAST_CONTRAST = 0.1  # over bare ground, under which an observation says nothing of canopy
+
+
+@inlined
+def _mixed(lanes: Lanes, rules: Record) -> float:
+    return total(lanes * load(rules.mixing, 0))
+
+
+@inlined
+def lost_share(sighting: Record, state: Record, rules: Record) -> float:
+    """Of the canopy that there was before the last event. NaN if there was next to none."""
+    before = load(state.before, 0)
+    contrast = _mixed(load(sighting.expected, 0) - before - load(rules.bare, 0), rules)
+    return _mixed(load(sighting.residual, 0) - before, rules) / contrast if contrast > LEAST_CONTRAST else math.nan
+
+
+@kernel
+def recent_share(state: Record, rows: np.ndarray) -> float:
+    count = min(state.measures, RECENT)
+    if count == 0:
+        return math.nan
+    for row in range(count):
+        store(rows, row, state.recent[row])
+    store(rows, 0, median(rows, count, 0))
+    return rows[0, 0]
+
+
+@kernel
+def measure_loss(sighting: Record, state: Record, rules: Record, rows: np.ndarray) -> None:
+    """`state.peak` becomes the highest running median of the lost share."""
+    share = lost_share(sighting, state, rules)
+    if math.isnan(share) or (sighting.noisy and state.measures):
+        return
+    state.recent[state.measures % RECENT] = share
+    state.measures += 1
+    if sighting.day - state.latest_disturbance <= MEASURING_DAYS or not state.stable:
+        recent = recent_share(state, rows)
+        state.peak = recent if state.measures <= RECENT else max(state.peak, recent)
+
+
+@kernel
+def canopy_before(state: Record, rules: Record) -> float:
+    """The share of the pixel under canopy before the last event, in the greenest part of the season."""
+    bare, most = load(rules.bare, 0), 0.0
+    for part in range(PARTS):
+        most = max(most, _mixed(load(state.portrait.basis, part) - load(state.before, 0) - bare, rules))
+    return min(most / _mixed(load(rules.canopy, 0) - bare, rules), 1)

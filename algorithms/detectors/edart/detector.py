@@ -1,0 +1,121 @@
+"""eDaRT on arrays."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from ..detector import Detector, kernel_arrays
+from ..findings import MAX_EVENTS, NOT_JUDGED, Findings, Recovery
+from ..lanes import WIDTH
+from ..observations import REFLECTANCE_SCALE, Observations, optical
+from ..preparation import make_batch
+from .flow import STATUS_LANE, Context, Extras, run_pixels
+from .indices import indices_in
+from .landscape import Landscape
+from .sampling import draw
+from .settings import LONGEST_BASELINE, EdartSettings
+from .state import PARTS, REGRESSION, SIGHTING, STATE, dated_images, make_rules
+
+RECOVERED, RECOVERING = 0.2, 0.8  # shares of the last event's loss that remain
+
+
+class Edart(Detector):
+    """The settings must name the training period; `EdartSettings.fitted_to` does. `resumable` is as for `Sccd`.
+
+    Without a `landscape`, the pixels are each other's peers. `cover` is their land cover, if the landscape has any.
+    """
+
+    KERNEL = run_pixels
+    KINDS = 1
+    FURTHER_SUMMARY: ClassVar[list] = [("remaining", "f4")]
+
+    def __init__(
+        self,
+        settings: EdartSettings,
+        bands: tuple[str, ...],
+        pixels: int,
+        max_events: int = MAX_EVENTS,
+        resumable: bool = False,
+        landscape: Landscape | None = None,
+        cover: np.ndarray | None = None,
+    ) -> None:
+        needed = tuple(band for band in settings.needed_bands(optical(bands)) if band in bands)
+        super().__init__(settings, needed, pixels, max_events)
+        self._settings, self._rules, self._resumable = settings, make_rules(settings, optical(needed)), resumable
+        self._landscape, self._own_peers, self._cover = landscape, landscape is None, cover
+        self._states = np.zeros(pixels if resumable else 1, STATE)
+        self._queues = np.zeros((len(self._states), 2 * settings.filter_window), SIGHTING)
+        self._lanes = [needed.index(band) for band in indices_in(needed)]
+        slots = len(landscape.slots) if landscape and settings.per_date else 0
+        by_date = np.full((pixels, slots, len(self._lanes) + 1), NOT_JUDGED, np.int8)
+        self._extras = Extras(
+            np.zeros((pixels, max_events), np.float32), np.array([*self._lanes, STATUS_LANE]), by_date
+        )
+
+    def bytes_per_pixel(self, dates: int) -> int:
+        return super().bytes_per_pixel(dates) + 200 + self._settings.per_date * dates * 2 * len(self._extras.lanes)
+
+    def advance(self, observations: Observations, pixels: np.ndarray | None = None) -> None:
+        observations = observations.on_bands(self._bands)
+        days, values, qa, chosen = kernel_arrays(observations, self._bands, len(self._summaries), pixels)
+        if self._cover is not None:
+            chosen = chosen[self._settings.maps(self._cover[chosen])]
+        context = self._context(observations)
+        if more := self._settings.per_date * len(context.regressions) - self._extras.by_date.shape[1]:
+            by_date = np.pad(self._extras.by_date, ((0, 0), (0, more), (0, 0)), constant_values=NOT_JUDGED)
+            self._extras = self._extras._replace(by_date=by_date)
+        numbers, scratch = (
+            np.arange(len(days), dtype=np.int32),
+            np.zeros((len(days) + LONGEST_BASELINE, WIDTH), np.float32),
+        )
+        run_pixels(
+            numbers,
+            values,
+            qa,
+            chosen,
+            self._screen,
+            make_batch(len(days)),
+            context,
+            self._rules,
+            self._states,
+            self._queues,
+            self._resumable,
+            self._summaries,
+            self._breaks,
+            self._extras,
+            scratch,
+        )
+
+    def _context(self, observations: Observations) -> Context:
+        if self._own_peers and observations.pixels:
+            sample = observations.at(draw(observations.pixels, self._settings.sample_pixels))
+            if self._landscape is None:
+                self._landscape = Landscape(self._settings, sample)
+            else:
+                self._landscape.learn(sample)
+        landscape, strata = self._landscape, np.zeros(0, np.int64)
+        if landscape is None:  # no pixels: the kernel is only being loaded
+            nothing = np.zeros((0, 0), REGRESSION), np.zeros((0, PARTS, WIDTH), np.float32), strata
+            return Context(dated_images(observations.days, self._settings), *nothing)
+        if not len(landscape.centres):
+            assert self._cover is not None
+            strata = landscape.strata_of(self._cover).astype(np.int64)
+        return Context(landscape.images_for(observations), landscape.regressions, landscape.centres, strata)
+
+    def findings(self) -> Findings:
+        """Also `loss` (pixel, event), in per cent of the pixel or NaN; `recovery`; and with `per_date`, for the images
+        in the landscape's slots, `status` (pixel, image) and `z_scores` (pixel, image, index), times ten.
+        """
+        findings, settings = super().findings(), self._settings
+        findings["magnitude"] = REFLECTANCE_SCALE * findings["magnitude"][..., self._lanes]
+        share = np.clip(self._extras.losses[:, : findings["day"].shape[1]], 0, 1)
+        findings["loss"] = 100 * np.minimum(settings.mmi_gain * share**settings.mmi_power, 1)
+        remaining = findings.pop("remaining")
+        stages = [findings["count"] == 0, remaining <= RECOVERED, remaining <= RECOVERING]
+        recovery = np.select(stages, [Recovery.NO_EVENT, Recovery.RECOVERED, Recovery.RECOVERING], Recovery.NONE)
+        findings["recovery"] = recovery.astype(np.uint8)
+        if settings.per_date:
+            findings["z_scores"], findings["status"] = self._extras.by_date[..., :-1], self._extras.by_date[..., -1]
+        return findings

@@ -1,0 +1,126 @@
+"""From anomalies to events: the forward filter, which holds a candidate and what follows it until it can decide."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..breaks import DISTURBANCE, record_break
+from ..compiler import Record, inlined, kernel
+from ..lanes import load, store
+from ..medians import median
+from .baseline import extend_baseline, judge, refresh_baseline, restart_baseline
+from .canopy import canopy_before, measure_loss
+
+ONSET_SHARE = 0.4  # of the drop that an event reaches, under which an earlier anomaly is noise and not its onset
+LEVEL_FROM = 3  # anomalies at the filter's end, that tell that drop
+FEWEST_POSSIBLE = 3  # anomalies, for a possible event
+
+
+@inlined
+def take_sighting(
+    state: Record, queue: np.ndarray, breaks: np.ndarray, losses: np.ndarray, rules: Record, rows: np.ndarray
+) -> None:
+    """Decide what can be decided, now that the queue has one more."""
+    while state.queued:
+        head = queue[0]
+        if _may_start_event(head, state, rules):
+            refresh_baseline(state, rules, rows)
+            judge(head, state, rules)
+            if head.anomalous:
+                seen, votes_for, votes_against = _count_votes(state, queue, rules)
+                if votes_for >= rules.filter_needed:
+                    _confirm(state, queue, seen, breaks, losses, rules, rows)
+                    continue
+                if votes_against <= rules.filter_window - rules.filter_needed and seen < len(queue):
+                    return
+        if not head.noisy:
+            extend_baseline(state, head, rules, rows)
+        if state.latest_disturbance:
+            measure_loss(head, state, rules, rows)
+        _drop(state, queue, 1)
+
+
+@inlined
+def _may_start_event(head: Record, state: Record, rules: Record) -> bool:
+    rested = not state.latest_disturbance or head.day - state.latest_disturbance >= rules.event_gap
+    return head.day > rules.last_training_day and state.stable and rested
+
+
+@kernel
+def _count_votes(state: Record, queue: np.ndarray, rules: Record) -> tuple[int, int, int]:
+    """As far as it takes to decide. A noisy image that shows nothing abstains."""
+    seen = votes_for = votes_against = 0
+    while seen < state.queued and votes_for < rules.filter_needed:
+        sighting = queue[seen]
+        judge(sighting, state, rules)
+        seen, votes_for = seen + 1, votes_for + sighting.anomalous
+        votes_against += not (sighting.anomalous or sighting.noisy)
+        if votes_against > rules.filter_window - rules.filter_needed:
+            break
+    return seen, votes_for, votes_against
+
+
+@inlined
+def _drop(state: Record, queue: np.ndarray, count: int) -> None:
+    state.queued -= count
+    for place in range(state.queued):
+        queue[place] = queue[place + count]
+
+
+@kernel
+def _onset(queue: np.ndarray, seen: int, rows: np.ndarray) -> int:
+    """The anomaly from which a step best fits the drops."""
+    count = 0
+    for place in range(seen - 1, -1, -1):
+        if queue[place].anomalous and count < LEVEL_FROM:
+            store(rows, count, queue[place].drop)
+            count += 1
+    store(rows, 0, median(rows, count, 0))
+    level, onset, gain, best = rows[0, 0], 0, 0.0, -math.inf
+    for place in range(seen - 1, -1, -1):
+        sighting = queue[place]
+        if sighting.anomalous or not sighting.noisy:
+            gain += min(sighting.drop, level) - ONSET_SHARE * level
+        if sighting.anomalous and gain >= best:
+            onset, best = place, gain
+    return onset
+
+
+@kernel
+def _confirm(
+    state: Record, queue: np.ndarray, seen: int, breaks: np.ndarray, losses: np.ndarray, rules: Record, rows: np.ndarray
+) -> None:
+    """Confidence and magnitude are medians over the event's anomalies."""
+    onset, count = _onset(queue, seen, rows), 0
+    for place in range(onset, seen):
+        sighting = queue[place]
+        if sighting.anomalous:
+            store(rows, count, load(state.level, 0) - load(sighting.residual, 0))
+            rows[count, -1] = sighting.score  # no band has the last lane
+            count += 1
+    store(rows, 0, median(rows, count, 0))
+    first, last = queue[onset].day, queue[state.queued - 1].day
+    score, magnitude = rows[0, -1], load(rows, 0)
+    record_loss(state, losses, rules)
+    record_break(state, breaks, DISTURBANCE, first, last, score, magnitude)
+    store(state.before, 0, load(state.level, 0))
+    state.measures, state.peak = 0, math.nan
+    restart_baseline(state, False)
+    _drop(state, queue, onset)
+
+
+@inlined
+def record_loss(state: Record, losses: np.ndarray, rules: Record) -> None:
+    """That of the last event so far, as a share of the pixel."""
+    if 0 < state.break_counts[DISTURBANCE] <= len(losses):
+        losses[state.break_counts[DISTURBANCE] - 1] = state.peak * canopy_before(state, rules)
+
+
+@kernel
+def possible_day(state: Record, queue: np.ndarray, rules: Record, rows: np.ndarray) -> int:
+    """The onset of a candidate that awaits more images, if it has so far held as an event must."""
+    seen, votes_for, _ = _count_votes(state, queue, rules)
+    holding = votes_for * rules.filter_window >= rules.filter_needed * seen
+    return queue[_onset(queue, seen, rows)].day if votes_for >= FEWEST_POSSIBLE and holding else 0

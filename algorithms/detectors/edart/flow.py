@@ -1,0 +1,133 @@
+"""eDaRT's flow chart: portray the pixel from its training period; then predict each image from the landscape's
+regressions (Detector 1), and pass the residual to the pixel's baseline and the forward filter (Detector 2).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..breaks import DISTURBANCE, clear_tally, summarise
+from ..compiler import Record, entry_point, inlined
+from ..findings import Outcome, Status
+from ..lanes import WIDTH, Lanes, load, maximum, minimum, store
+from ..preparation import BATCH, Batch, Screen, prepare
+from .baseline import restart_baseline, z_transform
+from .canopy import recent_share
+from .events import possible_day, record_loss, take_sighting
+from .portraits import indices_at, nearest_cluster, portray
+from .regression import expected
+
+STATUS_LANE = WIDTH - 1  # which no band has
+LARGEST_Z = 12.7
+
+
+class Context(NamedTuple):
+    """What the landscape says."""
+
+    images: np.ndarray  # one for each date
+    regressions: np.ndarray  # (slot, class)
+    centres: np.ndarray  # of the clusters, if the classes are such
+    strata: np.ndarray  # or else each pixel's class
+
+
+class Extras(NamedTuple):
+    losses: np.ndarray  # (pixel, event)
+    lanes: np.ndarray  # those that `by_date` holds
+    by_date: np.ndarray  # (pixel, slot, lane): z × 10 or the status. It has no slots unless it is wanted
+
+
+@entry_point
+def run_pixels(
+    numbers: np.ndarray,
+    values: np.ndarray,
+    qa: np.ndarray,
+    pixels: np.ndarray,
+    screen: Screen,
+    batch: Batch,
+    context: Context,
+    all_rules: np.ndarray,
+    states: np.ndarray,
+    queues: np.ndarray,
+    keep_states: bool,
+    summaries: np.ndarray,
+    breaks: np.ndarray,
+    extras: Extras,
+    rows: np.ndarray,
+) -> None:
+    """`numbers` counts the images. The first call must bring all of the training period."""
+    rules = all_rules[0]
+    for start in range(0, len(pixels), BATCH):
+        chosen = pixels[start : start + BATCH]
+        prepare(numbers, values, qa, chosen, screen, batch)
+        for slot in range(len(chosen)):
+            pixel = chosen[slot]
+            own = pixel if keep_states else 0
+            state, queue, summary = states[own], queues[own], summaries[pixel]
+            if not (keep_states and state.started):
+                portray(batch, slot, context.images, rules, rows, state.portrait)
+                _start(state, context, pixel, rules)
+            state.clear_count += batch.lengths[slot]
+            for number in range(batch.lengths[slot] if state.portrait.usable else 0):
+                image = context.images[batch.days[slot, number]]
+                if image.slot >= 0 and image.day > state.newest_day:
+                    sighting = queue[state.queued]
+                    _sight(state, sighting, image, indices_at(batch, slot, number, rules), context, rules)
+                    if extras.by_date.shape[1]:
+                        _report(sighting, extras, pixel, image.slot, rules, rows)
+                    take_sighting(state, queue, breaks[pixel], extras.losses[pixel], rules, rows)
+            record_loss(state, extras.losses[pixel], rules)
+            summary.remaining = recent_share(state, rows) / max(state.peak, 1e-6)
+            summarise(state, summary, _outcome(state, rules), possible_day(state, queue, rules, rows))
+
+
+@inlined
+def _start(state: Record, context: Context, pixel: int, rules: Record) -> None:
+    clear_tally(state)
+    restart_baseline(state, True)
+    state.started, state.inspecting, state.queued, state.measures = True, False, 0, 0
+    if state.portrait.usable:
+        clustered = len(context.centres) > 0
+        state.stratum = nearest_cluster(state.portrait, context.centres, rules) if clustered else context.strata[pixel]
+
+
+@inlined
+def _sight(state: Record, sighting: Record, image: Record, observed: Lanes, context: Context, rules: Record) -> None:
+    """Detector 1. Its result joins the queue."""
+    if image.day > rules.last_training_day and not state.inspecting:
+        state.inspecting = True
+        if not rules.early_detection:
+            restart_baseline(state, False)
+    regression = context.regressions[image.slot, state.stratum]
+    prediction = expected(state.portrait, image.part, regression.terms)
+    store(sighting.expected, 0, prediction)
+    store(sighting.residual, 0, prediction - observed)
+    store(sighting.spread, 0, load(regression.spread, 0))
+    sighting.day, sighting.noisy = image.day, regression.noisy
+    state.queued, state.newest_day = state.queued + 1, image.day
+
+
+@inlined
+def _report(sighting: Record, extras: Extras, pixel: int, slot: int, rules: Record, rows: np.ndarray) -> None:
+    z = load(sighting.residual, 0) / load(sighting.spread, 0)
+    store(rows, 0, 10 * minimum(maximum(z, -LARGEST_Z), LARGEST_Z))
+    if z_transform(z, rules) > rules.z_threshold:
+        rows[0, STATUS_LANE] = Status.LOSS.value
+    else:
+        rows[0, STATUS_LANE] = (
+            Status.GAIN.value if z_transform(0 - z, rules) > rules.z_threshold else Status.NORMAL.value
+        )
+    for at in range(len(extras.lanes)):
+        extras.by_date[pixel, slot, at] = round(rows[0, extras.lanes[at]])
+
+
+@inlined
+def _outcome(state: Record, rules: Record) -> Outcome:
+    if state.portrait.count < rules.min_training:
+        return Outcome.TOO_FEW_CLEAR if state.clear_count else Outcome.NEVER_OBSERVED
+    if not state.portrait.usable:
+        return Outcome.NOT_FOREST
+    if not state.inspecting:
+        return Outcome.NEVER_OBSERVED
+    return Outcome.DISTURBED if state.break_counts[DISTURBANCE] else Outcome.UNDISTURBED

@@ -1,0 +1,140 @@
+"""Detector 1's model of the whole scene: its classes, and a regression for each class in each image."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Callable
+
+import numpy as np
+
+from ...errors import StandwatchError
+from ..detector import kernel_arrays
+from ..lanes import WIDTH
+from ..observations import Observations, Qa, optical
+from ..preparation import make_batch, make_screen
+from . import regression
+from .clusters import cluster
+from .portraits import portray_pixels
+from .settings import EdartSettings
+from .state import PARTS, PORTRAIT, REGRESSION, dated_images, make_rules
+
+# A pixel is no peer while it lies this far under its training period's low. Without that test, a class that dies as
+# a whole would look normal. The low moves with a shift that the whole scene shares, up to a limit.
+PEER_MARGIN, SCENE_PERCENTILE, LARGEST_SHIFT = 0.05, 70, 0.15
+GOOD_PERCENTILE = 25  # of the training images, by their noise
+IMAGES_AT_ONCE = 16
+
+Pass = tuple[int, str, int]  # an ordinal day, a sensor, and how many such passes came before
+
+
+def passes_of(observations: Observations) -> list[Pass]:
+    seen: Counter[tuple[int, str]] = Counter()
+    passes = []
+    for key in zip(observations.days.tolist(), observations.sensors or [""] * len(observations.days)):
+        passes.append((*key, seen[key]))
+        seen[key] += 1
+    return passes
+
+
+class Landscape:
+    """Made from a sample of the scene that holds all of the training period. `learn` takes its later images.
+
+    An image's regressions depend on that image and the training period alone. `cover` is the sample's land cover.
+    """
+
+    def __init__(
+        self,
+        settings: EdartSettings,
+        sample: Observations,
+        cover: np.ndarray | None = None,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._settings, self._bands = settings, sample.bands
+        self._rules, self._screen = make_rules(settings, optical(sample.bands)), make_screen(sample.bands, settings)
+        self._weights, self._portraits = self._rules["weights"][0, 0], np.zeros(sample.pixels, PORTRAIT)
+        self._read(sample, self._portraits, 0)
+        usable = self._portraits["usable"]
+        if usable.sum() < settings.fewest_peers:
+            raise StandwatchError(
+                f"eDaRT judges each pixel against its peers, and needs {settings.fewest_peers} vegetated pixels with "
+                f"{settings.min_training} clear training observations; there are {usable.sum()}. Give a larger area or "
+                "a longer training period, check the ignored classes, or use S-CCD."
+            )
+        self.cover_values = np.zeros(0, int)  # of the classes, if they come from the land cover
+        self.centres = np.zeros((0, PARTS, WIDTH), np.float32)  # or else of the clusters
+        self._strata = np.full(sample.pixels, -1)
+        if cover is not None and settings.classes_from == "land-cover":
+            values, counts = np.unique(cover[usable], return_counts=True)
+            self.cover_values = values[counts >= settings.fewest_peers]
+            self._strata[usable] = self.strata_of(cover[usable])
+        else:
+            basis = self._portraits["basis"][usable]
+            features = basis[..., self._weights > 0].reshape(len(basis), -1).astype(float)
+            labels = self._strata[usable] = cluster(features, settings.clusters, settings.fewest_peers)
+            self.centres = np.array([basis[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+        self.classes = len(self.centres) or len(self.cover_values)
+        self.slots: dict[Pass, int] = {}  # the images that can be judged
+        self.regressions = np.zeros((0, self.classes + 1), REGRESSION)  # by slot; the last class is all together
+        self.learn(sample, check)
+
+    def strata_of(self, cover: np.ndarray) -> np.ndarray:
+        """Land cover with too few peers for a class of its own goes with all together."""
+        known = np.isin(cover, self.cover_values)
+        return np.where(known, np.searchsorted(self.cover_values, cover), len(self.cover_values))
+
+    def images_for(self, observations: Observations) -> np.ndarray:
+        images = dated_images(observations.days, self._settings)
+        images["slot"] = [self.slots.get(one, -1) for one in passes_of(observations)]
+        return images
+
+    def learn(self, sample: Observations, check: Callable[[], None] = lambda: None) -> None:
+        passes, images, learnt = passes_of(sample), dated_images(sample.days, self._settings), [self.regressions]
+        for start in range(0, len(passes), IMAGES_AT_ONCE):
+            check()
+            rows = list(range(start, min(start + IMAGES_AT_ONCE, len(passes))))
+            for row, observed in zip(rows, self._read(sample.on_rows(rows), self._portraits[:0], len(rows))):
+                covered = np.count_nonzero(self._portraits["usable"] & (sample.qa[row] != Qa.FILL.value))
+                if (fitted := self._fit_image(observed, int(images["part"][row]), covered)) is not None:
+                    self.slots[passes[row]] = len(self.slots)
+                    learnt.append(fitted[None])
+        self.regressions = np.concatenate(learnt)
+        noise = (self.regressions["spread"][:, :, 0] * self._weights).sum(axis=2)
+        training = [day <= self._rules["last_training_day"][0] for day, _, _ in self.slots]
+        if any(training):
+            good = np.percentile(noise[training], GOOD_PERCENTILE, axis=0)
+            self.regressions["noisy"] = noise >= self._settings.noisy_factor * good
+
+    def _read(self, sample: Observations, portraits: np.ndarray, count: int) -> np.ndarray:
+        """The indices of `count` images, which is all or none; NaN where a pixel is not clear."""
+        days, values, qa, pixels = kernel_arrays(sample, self._bands, len(self._portraits), None)
+        indices = np.full((count, sample.pixels, WIDTH), np.nan, np.float32)
+        numbers, scratch = np.arange(len(days), dtype=np.int32), np.zeros((len(days), WIDTH), np.float32)
+        images, batch = dated_images(days, self._settings), make_batch(len(days))
+        portray_pixels(
+            numbers, values, qa, pixels, self._screen, batch, images, self._rules, scratch, portraits, indices
+        )
+        return indices
+
+    def _fit_image(self, observed: np.ndarray, part: int, covered: int) -> np.ndarray | None:
+        settings, portraits = self._settings, self._portraits
+        clear = np.flatnonzero(portraits["usable"] & np.isfinite(observed[:, 0]))
+        if len(clear) < max(settings.fewest_peers, settings.least_clear * covered):
+            return None
+        mean, usual = (
+            (lanes * self._weights).sum(axis=1) for lanes in (observed[clear], portraits["basis"][clear, part])
+        )
+        shift = np.clip(np.percentile(mean - usual, SCENE_PERCENTILE), -LARGEST_SHIFT, 0)
+        peers = clear[mean > portraits["low"][clear, part] + shift - PEER_MARGIN]
+        fitted = np.zeros(self.classes + 1, REGRESSION)
+        if len(peers) < settings.fewest_peers:  # all has changed: it is judged against the training period alone
+            fitted["terms"][:, 0], fitted["spread"] = shift, max(PEER_MARGIN, settings.least_spread)
+            return fitted
+        together = None
+        for stratum in range(self.classes + (not len(self.centres))):
+            own = peers[self._strata[peers] == stratum]
+            if stratum < self.classes and len(own) >= settings.fewest_peers:
+                terms, spread = regression.fit(portraits, observed, own, part, self._rules)
+            else:
+                terms, spread = together = together or regression.fit(portraits, observed, peers, part, self._rules)
+            fitted["terms"][stratum], fitted["spread"][stratum] = terms, np.maximum(spread, settings.least_spread)
+        return fitted

@@ -1,0 +1,94 @@
+"""The records that eDaRT's kernels work on. An index has the lane of the band that it is made from."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+
+from ...errors import StandwatchError
+from ..breaks import TALLY_FIELDS
+from ..lanes import lanes_field
+from ..rules import new_rules, set_lanes
+from .indices import indices_in
+from .settings import LONGEST_BASELINE, EdartSettings
+
+PARTS = 6  # of the season, each with a basis image
+TERMS = PARTS + 1  # of a regression
+RECENT = 5  # observations whose median is a measure of canopy loss
+
+# What the training period says of a pixel.
+PORTRAIT = np.dtype(
+    [
+        lanes_field("basis", PARTS),
+        ("low", "f4", (PARTS,)),  # that its mean index seldom went under, in each part and those beside it
+        ("usable", "?"),  # it has enough observations, and vegetation
+        ("count", "i4"),
+    ],
+    align=True,
+)
+# Of one class on one date. The residual is expected less observed, so that loss is positive.
+REGRESSION = np.dtype([lanes_field("terms", TERMS), lanes_field("spread"), ("noisy", "?")], align=True)
+IMAGE = np.dtype([("day", "i4"), ("part", "i4"), ("slot", "i4")])  # slot: of its regressions; −1 if passed over
+# An observation in the forward filter's queue, which has room for twice its window since some abstain.
+SIGHTING = np.dtype(
+    [
+        *map(lanes_field, ("residual", "spread", "expected")),
+        ("day", "i4"),
+        ("noisy", "?"),
+        ("anomalous", "?"),  # this and the next two are against the baseline as it was last tested on
+        ("score", "f4"),
+        ("drop", "f4"),
+    ],
+    align=True,
+)
+STATE = np.dtype(
+    [
+        ("portrait", PORTRAIT),
+        lanes_field("residuals", LONGEST_BASELINE),  # the baseline: a ring
+        lanes_field("spreads", LONGEST_BASELINE),
+        lanes_field("level"),  # its median
+        lanes_field("scale"),  # its own noise, in those of the class
+        lanes_field("before"),  # the level before the last event
+        ("recent", "f4", (RECENT,)),  # measures of that event's loss: a ring
+        ("peak", "f4"),  # the highest median of those
+        *((name, "i4") for name in ("stratum", "queued", "held", "next", "stale", "measures")),
+        *((name, "?") for name in ("started", "inspecting", "stable")),
+        *TALLY_FIELDS,
+    ],
+    align=True,
+)
+RULE_FIELDS = [
+    *map(lanes_field, ("weights", "leader", "ndvi", "mixing", "canopy", "bare")),
+    ("nir", "i8"),  # its lane, or −1 if the data holds the indices
+    ("last_training_day", "i8"),
+]
+
+
+def make_rules(settings: EdartSettings, bands: tuple[str, ...]) -> np.ndarray:
+    if settings.training_end is None:
+        raise StandwatchError("eDaRT has no training period. Give training_end.")
+    indices, rules = indices_in(bands), new_rules(settings, RULE_FIELDS)
+    set_lanes(rules, "weights", bands, dict.fromkeys(indices, 1 / len(indices)))
+    set_lanes(rules, "leader", bands, {list(indices)[-1]: 1})
+    set_lanes(rules, "ndvi", bands, {band: index.name == "ndvi" for band, index in indices.items()})
+    mixing = [band for band, index in indices.items() if index.name != "nbr"] or list(indices)  # char sinks the NBR
+    set_lanes(rules, "mixing", bands, dict.fromkeys(mixing, 1 / len(mixing)))
+    for name in ("canopy", "bare"):
+        set_lanes(rules, name, bands, {band: getattr(index, name) for band, index in indices.items()})
+    rules["nir"] = bands.index("nir") if "nir" in bands else -1
+    rules["last_training_day"] = settings.training_end.toordinal()
+    return rules
+
+
+def dated_images(days: np.ndarray, settings: EdartSettings) -> np.ndarray:
+    """With the part of the season that each falls in, and as yet no regressions."""
+
+    def day_of_year(month_day: str) -> int:
+        return date.fromisoformat(f"2000-{month_day}").timetuple().tm_yday
+
+    start, images = day_of_year(settings.season_start), np.zeros(len(days), IMAGE)
+    length = (day_of_year(settings.season_end) - start) % 366 + 1
+    into = np.array([(day_of_year(f"{date.fromordinal(day):%m-%d}") - start) % 366 for day in days.tolist()], int)
+    images["day"], images["part"], images["slot"] = days, np.minimum(into * PARTS // length, PARTS - 1), -1
+    return images

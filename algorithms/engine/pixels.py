@@ -1,0 +1,63 @@
+"""Read chosen pixels of a stack."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Callable
+
+import numpy as np
+
+from ..detectors.observations import MISSING, Observations, Qa
+from ..imagery import reading
+from ..imagery.stack import Stack
+from ..products.grid import Window
+from .methods import Resources
+from .tiling import plan_tiles, run_tiles
+
+Pixel = tuple[int, int]  # column and row
+WIDEST_READ = 256  # pixels
+
+
+def each_neighbourhood(
+    stack: Stack,
+    pixels: Iterable[Pixel],
+    resources: Resources,
+    work: Callable[[list[Pixel], Observations], None],
+    progress: Callable[[float], None],
+) -> None:
+    """Pixels that share a block of the files are read together, and given to `work` on some thread."""
+    plan = plan_tiles(stack.grid, stack.block, reading.bytes_per_pixel(stack), resources.thread_count, resources.memory)
+    side = min(max(stack.block), WIDEST_READ)
+    width, height = plan.tiles[0][2:] if plan.tiles[0].pixels < side**2 else (side, side)
+    cells, groups = defaultdict(list), {}
+    for column, row in dict.fromkeys(pixels):
+        cells[column // width, row // height].append((column, row))
+    for group in cells.values():
+        columns, rows = zip(*group)
+        groups[Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)] = group
+
+    def read(window: Window, report: Callable[[float], None]) -> None:
+        at = [(row - window.row) * window.width + column - window.column for column, row in groups[window]]
+        work(groups[window], reading.read_tile(stack, window, report).at(at))
+
+    run_tiles(list(groups), plan.threads, read, progress)
+
+
+def read_pixels(
+    stack: Stack, pixels: Sequence[Pixel], resources: Resources, progress: Callable[[float], None]
+) -> Observations:
+    """With a row for every pass of the stack. The pixels must differ."""
+    passes = [(pieces[0].scene.day.toordinal(), pieces[0].scene.sensor) for pieces in stack.passes]
+    row_of, place_of = ({key: at for at, key in enumerate(keys)} for keys in (passes, pixels))
+    values = np.full((len(passes), len(stack.bands), len(pixels)), MISSING, np.int16)
+    qa = np.full((len(passes), len(pixels)), Qa.FILL.value, np.uint8)
+
+    def keep(group: list[Pixel], found: Observations) -> None:
+        places = [place_of[pixel] for pixel in group]
+        for own, key in enumerate(zip(found.days.tolist(), found.sensors)):
+            values[row_of[key]][:, places], qa[row_of[key], places] = found.values[own], found.qa[own]
+
+    each_neighbourhood(stack, pixels, resources, keep, progress)
+    days, sensors = zip(*passes)
+    return Observations(np.array(days, np.int32), stack.bands, values, qa, sensors)

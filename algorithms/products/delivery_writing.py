@@ -1,0 +1,153 @@
+"""Write a delivery from event rasters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PurePath
+from typing import Any, Callable
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..detectors.findings import NO_CLASS
+from ..errors import StandwatchError
+from . import delivery, event_files, legends
+from .annual import Events, summed_loss
+from .delivery import DeliverySettings, Product
+from .event_files import CONFIDENCE, COUNT, DATES, LOSS, POSSIBLE, EventFiles
+from .gdalio import close, new_envi, new_geotiff, spatial_reference, write_window, writing
+from .grid import Window
+from .styles import write_style
+
+Layers = Callable[[Window], Iterable[np.ndarray]]  # gives the bands of a window
+BOUNDARY_STEPS = 20  # along each side, so that it stays true in another CRS
+
+
+class DeliveryWriter:
+    """`place` gives the path at which to make a file, from its place in the delivery."""
+
+    def __init__(self, files: EventFiles, settings: DeliverySettings, place: Callable[[PurePath], Path]) -> None:
+        self._files, self._settings, self._place, self._scene = files, settings, place, settings.scene_name
+        known = range(0) if settings.first_year and settings.last_year else files.years()
+        first, last = settings.first_year or known.start, settings.last_year or known.stop - 1
+        self.years = range(first, last + 1)
+        if not (first and self.years):
+            found = f"covers {known[0]} to {known[-1]}" if known else "has no event and does not tell its years"
+            raise StandwatchError(f"{files.paths[DATES]} {found}. Set first_year and last_year to suit.")
+
+    def write(self, cover: Path | None, progress: Callable[[float], None]) -> None:
+        """`cover` is a raster of classes on the same grid."""
+        jobs = [*self._event_products(), *self._annual_products()]
+        for done, job in enumerate(jobs):
+            job(lambda share, done=done: progress((done + share) / len(jobs)))
+        self._write_boundary()
+        if cover:
+            self._write_cover(cover)
+
+    def _events(self, window: Window) -> Events:
+        return Events(*(self._files.read(name, window) for name in (DATES, CONFIDENCE, LOSS)))
+
+    def _event_products(self) -> Iterator[Callable[..., Any]]:
+        files, scene = self._files, self._scene
+        sources: list[tuple[Product, str, Layers]] = [
+            (delivery.EVYY, DATES, lambda window: self._events(window).whole_years()),
+            *(
+                (event_files.DELIVERED[name], name, partial(files.read, name))
+                for name in (DATES, POSSIBLE, COUNT, CONFIDENCE)
+            ),
+        ]
+        for product, name, layers in sources:
+            if name in files.paths:
+                yield partial(
+                    self._write,
+                    product,
+                    product.event_file(scene),
+                    product.event_bands(scene, files.bands(name)),
+                    layers,
+                    1,
+                )
+
+    def _annual_products(self) -> Iterator[Callable[..., Any]]:
+        inspected = range(min(max(self.years[0], self._files.first_inspected_year()), self.years[-1]), self.years.stop)
+        yield partial(self._write_years, delivery.YEAR_EVTY, self.years, Events.time)
+        yield partial(self._write_years, delivery.YEAR_MMI, inspected, Events.loss)
+        if CONFIDENCE in self._files.paths:
+            yield partial(self._write_years, delivery.YEAR_CONF, self.years, Events.confidence)
+            yield partial(self._write_years, delivery.YEAR_CONFSUM, self.years, Events.summed_confidence)
+        for year in inspected:
+
+            def layers(window: Window, year: int = year) -> list[np.ndarray]:
+                events = self._events(window)
+                return [summed_loss([events.loss(year - back) for back in range(delivery.SUMMED_YEARS)])]
+
+            yield partial(self._write_year, delivery.MMI_SUM, year, layers)
+
+    def _write_years(
+        self, product: Product, years: range, of_year: Callable[[Events, int], np.ndarray], progress: Callable
+    ) -> None:
+        """All years in one file, and then each of its bands in a file of its own."""
+
+        def layers(window: Window) -> Iterator[np.ndarray]:
+            events = self._events(window)
+            return (of_year(events, year) for year in years)
+
+        names = [product.year_name(self._scene, year) for year in years]
+        name = product.per_year_file(self._scene)
+        dataset = gdal.Open(
+            str(self._write(product, name, names, layers, len(years), lambda share: progress(share / 2)))
+        )
+        for number, year in enumerate(years, 1):
+            self._write_year(product, year, partial(_one_band, dataset, number), lambda share: progress(0.5))
+
+    def _write_year(self, product: Product, year: int, layers: Layers, progress: Callable) -> None:
+        scene = self._scene
+        self._write(product, product.year_file(scene, year), [product.year_name(scene, year)], layers, 1, progress)
+
+    def _write(
+        self, product: Product, name: PurePath, bands: Sequence[str], layers: Layers, shown: int, progress: Callable
+    ) -> Path:
+        path = self._place(name.with_suffix(delivery.SUFFIXES[self._settings.product_format]))
+        write_style(path, product.style(self.years, shown))
+        with self._new(path, bands, product.dtype, product.nodata, product.prefix) as dataset:
+            for done, window in enumerate(windows := self._files.windows()):
+                progress(done / len(windows))
+                write_window(dataset, window, (band.astype(product.dtype) for band in layers(window)))
+        return path
+
+    @contextmanager
+    def _new(self, path: Path, bands: Sequence[str], dtype: type, nodata: float | None, name: str) -> Iterator[Any]:
+        new: Any = new_envi if self._settings.product_format == "envi" else new_geotiff
+        metadata = {**self._files.provenance, event_files.PRODUCT: name}
+        with new(path, self._files.grid, bands, dtype, nodata, metadata) as dataset:
+            yield dataset
+
+    def _write_cover(self, cover: Path) -> None:
+        source, values = gdal.Open(str(cover)), set()
+        path = self._place(delivery.land_cover_file(self._scene, self._settings.product_format))
+        with self._new(path, ["land cover"], np.int16, NO_CLASS, "LCM") as dataset:
+            for window in self._files.windows():
+                write_window(dataset, window, [classes := source.ReadAsArray(*window)])
+                values.update(np.unique(classes).tolist())
+        write_style(path, legends.class_style(sorted(values - {NO_CLASS})))
+
+    def _write_boundary(self) -> None:
+        grid, path = self._files.grid, self._place(delivery.boundary_file(self._scene))
+        outline = ogr.CreateGeometryFromWkt(
+            "POLYGON (({0} {1}, {0} {3}, {2} {3}, {2} {1}, {0} {1}))".format(*grid.bounds)
+        )
+        outline.Segmentize(outline.Boundary().Length() / 4 / BOUNDARY_STEPS)
+        with writing(path):
+            dataset = gdal.GetDriverByName("ESRI Shapefile").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
+            layer = dataset.CreateLayer(self._scene, spatial_reference(grid.crs) if grid.crs else None, ogr.wkbPolygon)
+            layer.CreateField(ogr.FieldDefn("scene", ogr.OFTString))
+            feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetField("scene", self._scene)
+            feature.SetGeometry(outline)
+            layer.CreateFeature(feature)
+            close(dataset)
+
+
+def _one_band(dataset: Any, number: int, window: Window) -> list[np.ndarray]:
+    return [dataset.GetRasterBand(number).ReadAsArray(*window)]

@@ -1,0 +1,119 @@
+"""Read back the event rasters of one run, ours or the Forest Service's."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from ..errors import StandwatchError
+from . import delivery
+from .codes import calendar_year, ordinal_day
+from .gdalio import BLOCK, grid_of, quiet_gdal
+from .grid import Window
+
+DATES, COUNT, CONFIDENCE, POSSIBLE, LOSS = NAMES = (
+    "event_dates",
+    "event_count",
+    "event_confidence",
+    "possible_event",
+    "event_loss",
+)
+DELIVERED = {DATES: delivery.EVTY, COUNT: delivery.NEV, CONFIDENCE: delivery.CONFEV, POSSIBLE: delivery.EVPTY}
+PRODUCT = "STANDWATCH_PRODUCT"
+YEARS = (1972, 2101)  # that a date can have
+
+
+class EventFiles:
+    """`source` is the raster of dates, or a folder with it. Rasters that are not `given` are sought beside it."""
+
+    def __init__(self, source: Path, given: Mapping[str, Path]) -> None:
+        dates = _dates_in(source) if source.is_dir() else source
+        first = _opened(dates, DATES)
+        self.grid, self.provenance = grid_of(first), _provenance(first)
+        self.paths, self._datasets = {DATES: dates}, {DATES: first}
+        for name in NAMES[1:]:
+            path = given.get(name) or _beside(dates, name)
+            if name in given or path.is_file():
+                dataset = _opened(path, name)
+                bands = first.RasterCount if name in (CONFIDENCE, LOSS) else 1
+                fits = grid_of(dataset) == self.grid and dataset.RasterCount == bands
+                if fits and _provenance(dataset) == self.provenance:
+                    self.paths[name], self._datasets[name] = path, dataset
+                elif name in given:
+                    raise StandwatchError(f"{path} is not from the same run as {dates}. Give rasters of one run.")
+
+    def bands(self, name: str) -> int:
+        return int(self._datasets[name].RasterCount)
+
+    def windows(self) -> list[Window]:
+        return list(self.grid.window.tiles(4 * BLOCK, BLOCK))
+
+    def read(self, name: str, window: Window) -> Any:
+        """(band, row, column), or None if there is no such raster."""
+        if name not in self._datasets:
+            return None
+        try:
+            with quiet_gdal():
+                values = self._datasets[name].ReadAsArray(*window).reshape(-1, window.height, window.width)
+        except RuntimeError as error:
+            raise StandwatchError(f"{self.paths[name]} cannot be read ({error}). Copy or make it again.") from error
+        if name in (DATES, POSSIBLE) and (np.isfinite(values) & ((values < YEARS[0]) | (values > YEARS[1]))).any():
+            raise StandwatchError(
+                f"{self.paths[name]} does not hold event times, which are decimal years, +inf or NaN. Give a "
+                f"detector's output {name}, or an EVTY file."
+            )
+        return values
+
+    def years(self) -> range:
+        """Those of the run's images or, if it does not tell, of its events. Empty if it has none."""
+        years = list(map(int, re.findall(r"(\d{4})-\d\d-\d\d", self.provenance.get("STANDWATCH_SCENES", ""))))
+        for window in () if years else self.windows():
+            years += np.unique(calendar_year(ordinal_day(self.read(DATES, window)))).tolist()
+        found = set(years) - {0}
+        return range(min(found), max(found) + 1) if found else range(0)
+
+    def first_inspected_year(self) -> int:
+        """0 if the detector has no such period."""
+        start = json.loads(self.provenance.get("STANDWATCH_SETTINGS", "{}")).get("detection_start")
+        return int(start[:4]) if start else 0
+
+
+def _dates_in(folder: Path) -> Path:
+    delivered = [one.path for one in map(delivery.recognise, folder.iterdir()) if one and one.product is delivery.EVTY]
+    if (folder / f"{DATES}.tif").is_file() or len(delivered) == 1:
+        return folder / f"{DATES}.tif" if (folder / f"{DATES}.tif").is_file() else delivered[0]
+    raise StandwatchError(f"{folder} has no {DATES}.tif, nor one EVTY file. Give the raster of event dates itself.")
+
+
+def _beside(dates: Path, name: str) -> Path:
+    if name in DELIVERED and delivery.recognise(dates):
+        return dates.with_name(dates.name.replace(delivery.EVTY.prefix, DELIVERED[name].prefix, 1))
+    return dates.with_name(f"{name}.tif")
+
+
+def _opened(path: Path, name: str) -> Any:
+    try:
+        with quiet_gdal():
+            dataset = gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+    except RuntimeError as error:
+        raise StandwatchError(f"{path} cannot be opened ({error}). Give a detector's output {name}.") from error
+    delivered = delivery.recognise(path)
+    found = dataset.GetMetadataItem(PRODUCT) or (delivered.product.prefix if delivered else name)
+    if found not in (name, name in DELIVERED and DELIVERED[name].prefix) or not dataset.RasterCount:
+        raise StandwatchError(f"{path} holds {found}, not {name}. Run the detector with that output, and give it.")
+    if dataset.GetDriver().ShortName == "ENVI":  # of which GDAL reads a missing end as zeros
+        size = gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8 * dataset.RasterCount
+        if path.stat().st_size < size * dataset.RasterXSize * dataset.RasterYSize:
+            raise StandwatchError(f"{path} is shorter than its header says. Copy or download it again.")
+    return dataset
+
+
+def _provenance(dataset: Any) -> dict[str, str]:
+    items = dataset.GetMetadata().items()
+    return {key: value for key, value in items if key.startswith("STANDWATCH_") and key != PRODUCT}
