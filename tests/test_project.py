@@ -70,3 +70,9 @@ def test_the_demo_writes_a_picture_and_a_project_that_opens(qgis_app, tmp_path):
     truth, year = (gdal.Open(str(tmp_path / name)).ReadAsArray() for name in ("simulated-scenes/truth.tif", "year.tif"))
     assert (year[truth[2] >= 70] > 0).mean() > 0.8
     assert (year[truth[1] == 0] > 0).mean() < 0.05
+
+
+def test_the_wheel_lists_every_package_that_needs_no_qgis():
+    packages = (".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "algorithms").rglob("__init__.py"))
+    listed = (ROOT / "pyproject.toml").read_text()
+    assert [name for name in packages if f'"standwatch.{name}"' not in listed] == ["algorithms.processing"]

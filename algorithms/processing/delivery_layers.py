@@ -55,6 +55,8 @@ def add_scene(project: QgsProject, scene: Scene, feedback: QgsProcessingFeedback
         add(group, gaps, tr("Not processed"), True)
     for cover in filter(None, (_raster(path, feedback) for path in scene.covers)):
         add(group, cover, tr("Land cover"))
+    group.setExpanded(False)  # the Layers panel unfolds it only on a change
+    group.setExpanded(True)
     feedback.pushInfo(tr("Loaded {} rasters of the scene {}.").format(len(opened), scene.name))
 
 
