@@ -17,5 +17,5 @@ def _import_as_standwatch() -> None:
 if __name__ == "__main__":
     if not __package__:
         _import_as_standwatch()
-    program = "worker" if sys.argv[1:] == ["--worker"] else "cli"
+    program = {"--worker": "worker", "--inspector": "inspector_worker"}.get(" ".join(sys.argv[1:]), "cli")
     sys.exit(importlib.import_module(f"{__package__ or 'standwatch'}.algorithms.engine.{program}").main())

@@ -16,6 +16,7 @@ from .findings import BREAK_PREFIXES, MAX_EVENTS, Findings
 from .observations import Observations, optical
 from .preparation import make_batch, make_screen
 from .rules import break_rules
+from .trace import Trace, read_trace, start_trace
 
 
 def kernel_arrays(
@@ -46,6 +47,7 @@ class Detector:
     KERNEL: ClassVar[Any]  # takes the observations, the pixels, the screen and a batch, then `_arguments()`
     KINDS: ClassVar[int] = 2  # of break; the first of BREAK_PREFIXES
     FURTHER_SUMMARY: ClassVar[list] = []  # fields that become findings of the same names
+    _rules: np.ndarray
 
     def __init__(self, settings: DetectorSettings, bands: tuple[str, ...], pixels: int, max_events: int) -> None:
         self._bands, self._screen = bands, make_screen(bands, settings)
@@ -71,6 +73,15 @@ class Detector:
         """Take in observations for the pixels with these indices, or for all. Pixels never advanced are masked."""
         arrays = kernel_arrays(observations, self._bands, len(self._summaries), pixels)
         type(self).KERNEL(*arrays, self._screen, make_batch(len(observations.days)), *self._arguments())
+
+    def traced(self, observations: Observations) -> Trace:
+        """Advance the one pixel, and return the kernel's notes."""
+        start_trace(self._rules, observations.days)
+        self.advance(observations)
+        return read_trace(self._rules, self._traced_lanes())
+
+    def _traced_lanes(self) -> list[int]:
+        return list(range(self._screen.bands))
 
     @staticmethod
     def refinement(settings: DetectorSettings, parts: Iterable[Findings]) -> Callable[[Findings], Findings] | None:

@@ -88,6 +88,10 @@ class DetectorSettings(PeriodSettings):
         """Settings that give the same in these outputs, with less work."""
         return self
 
+    def at_one_pixel(self) -> DetectorSettings:
+        """Without what serves only maps."""
+        return self
+
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         """For the log."""
         return []

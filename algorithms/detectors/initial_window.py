@@ -13,6 +13,7 @@ from .harmonics import SIMPLE_MODEL, TREND, model_value
 from .lanes import Lanes, absolute, lanes_field, largest, load, maximum, store
 from .lasso import LASSO_FIELDS, fit_lasso
 from .tmask import fit_tmask, tmask_fields
+from .trace import Note, note
 
 LONGEST_WINDOW = 368  # an initial window with this many observations is long enough: a year of daily images
 LONGEST_PEEK = 128  # likewise for a peek window
@@ -87,11 +88,13 @@ def look_back(state: Record, peek: int, threshold: float, rules: Record, work: R
             changed = state.days[candidate + 1] if length == peek else 0
             break
         if score(load(work.changes, 0)) > rules.outlier_threshold:
-            remove(state, candidate)
+            remove(state, candidate, rules)
         else:
             state.window_start = candidate
     while state.days[state.window_start] < trend_from:  # a model starts on nothing from before a long gap
         state.window_start += 1
+    if rules.tracing:
+        note(rules, Note.WINDOW, state.days[state.window_start], state.days[state.window_stop - 1])
     return changed
 
 
@@ -135,7 +138,7 @@ def _drop_missed_clouds(state: Record, peek: int, rules: Record, work: Record) -
         return False
     for row in range(stop - 1, start - 1, -1):
         if is_flagged(work, row - start, per_limit):
-            remove(state, row)
+            remove(state, row, rules)
     return True
 
 
@@ -176,8 +179,10 @@ def day_after_gap(state: Record, rules: Record) -> int:
 
 
 @kernel
-def remove(state: Record, row: int) -> None:
+def remove(state: Record, row: int, rules: Record) -> None:
     """Delete one observation, at or before the initial window's end, for good."""
+    if rules.tracing:
+        note(rules, Note.REJECTED, state.days[row])
     shift_down(state, row + 1, 1)
     state.window_stop -= 1
     if row < state.window_start:

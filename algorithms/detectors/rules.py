@@ -12,6 +12,7 @@ from .initial_window import LONGEST_PEEK
 from .lanes import lanes_field
 from .observations import FALLING_INDICES, RISING_INDICES
 from .settings import Kind, Settings
+from .trace import TRACE_FIELDS
 
 TMASK_BANDS = ("green", "swir1")
 EVIDENCE = {"red": 1.0, "nir": -1.0, "swir1": 1.0}  # Ye et al., eq. 15, and COLD's greening rule
@@ -33,7 +34,7 @@ _BREAK_FIELDS = [
 def new_rules(settings: Settings, fields: list) -> np.ndarray:
     """An array of one record, with the numbers and switches among the settings, and these further fields."""
     plain = {name: _TYPES[one.kind] for name, one in settings.declared().items() if one.kind in _TYPES}
-    rules = np.zeros(1, np.dtype([*plain.items(), *fields], align=True))
+    rules = np.zeros(1, np.dtype([*plain.items(), *fields, *TRACE_FIELDS], align=True))
     for name in plain:
         rules[name] = getattr(settings, name) or 0
     return rules

@@ -136,10 +136,14 @@ def detect_arrays(
     return detect_observations(method, observations, settings.fitted_to(survey_observations(observations)), shape[1:])
 
 
-def within_period(observations: Observations, settings: DetectorSettings, fitted: bool = False) -> Observations:
+def passes_taken(observations: Observations, settings: DetectorSettings, fitted: bool) -> list[int]:
     days = map(date.fromordinal, observations.days.tolist())
     passes = enumerate(zip(days, observations.sensors or [""] * len(observations.days)))
-    kept = [row for row, (day, sensor) in passes if (settings.takes(day, sensor) if fitted else settings.includes(day))]
+    return [row for row, (day, sensor) in passes if (settings.takes(day, sensor) if fitted else settings.includes(day))]
+
+
+def within_period(observations: Observations, settings: DetectorSettings, fitted: bool = False) -> Observations:
+    kept = passes_taken(observations, settings, fitted)
     return observations if len(kept) == len(observations.days) else observations.on_rows(kept)
 
 

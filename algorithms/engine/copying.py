@@ -17,7 +17,7 @@ from ..imagery.mosaic import is_clear
 from ..imagery.packed_file import SIDE
 from ..imagery.packing import packed_observations
 from ..imagery.stack import Stack
-from ..products import styles
+from ..products import styles, tags
 from ..products.gdalio import gdal_cache, new_geotiff, write_window, writing
 from ..products.grid import Window
 from .methods import Resources
@@ -33,7 +33,7 @@ def copy_pixels(
     needed = reading.bytes_per_pixel(stack)
     plan = plan_tiles(stack.grid, stack.block, needed, resources.thread_count, resources.memory, SIDE)
     margins = Margins(stack, plan.tiles[0], check)
-    about = {"STANDWATCH_VERSION": __version__, "STANDWATCH_SCENES": stack.describe()}
+    about = {tags.VERSION: __version__, tags.SCENES: stack.describe()}
     with gdal_cache(GDAL_CACHE), ExitStack() as files:
         pack = cube and files.enter_context(packed_observations(stack, cube))
         raster = counts and files.enter_context(new_geotiff(counts, stack.grid, ["clear days"], np.uint16, None, about))

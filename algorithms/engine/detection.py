@@ -23,7 +23,7 @@ from ..imagery.gridding import finest_grid
 from ..imagery.mask import prepare_cover, prepare_mask
 from ..imagery.stack import Stack
 from ..imagery.surveying import survey_stack
-from ..products import event_files
+from ..products import event_files, tags
 from ..products.delivery import DeliverySettings
 from ..products.event_files import EventFiles
 from ..products.events import Contents, needed_for
@@ -83,9 +83,12 @@ def detect(
         raise StandwatchError("There are mask classes but no mask. Give the land-cover raster as the mask.")
     folder = extras.delivery and output_folder(extras.delivery[0])
     paths = {} if folder and not outputs else _output_paths(method, outputs, settings)
-    stack, settings, survey = prepare(method, source, settings, bool(mask), feedback)
+    stack, settings, survey = prepare(method, load_source(source, feedback), settings, bool(mask), feedback)
     inputs = {source.resolve(), *stack.files(), *extras.inputs(), *([Path(mask).resolve()] if mask else [])}
     check_distinct(list(paths.values()), inputs)
+    years = range(stack.dates[0].year, stack.dates[-1].year + 1)
+    if extras.delivery:
+        extras.delivery[1].years(years)  # so that wrong ones are told before the work
     runs = TileRuns(method, settings, stack, resources, feedback.check)
     plan, bands = runs.plan, settings.magnitude_bands(optical(stack.bands))
 
@@ -115,11 +118,11 @@ def detect(
             store = store.refined(refine)
         if not store.trained and (remedy := settings.no_model_remedy(survey)):
             raise StandwatchError(remedy)
-        years, images = range(stack.dates[0].year, stack.dates[-1].year + 1), peers.images if peers else ()
+        images = peers.images if peers else ()
         contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json(), images)
-        about = {**provenance(method.name, settings, source), "STANDWATCH_SCENES": stack.describe()}
-        about.update({"STANDWATCH_MASK": mask} if mask else {})
-        about.update({"STANDWATCH_LAND_COVER": extras.land_cover} if extras.land_cover else {})
+        about = {**provenance(method.name, settings, source), tags.SCENES: stack.describe()}
+        about.update({tags.MASK: mask} if mask else {})
+        about.update({tags.LAND_COVER: extras.land_cover} if extras.land_cover else {})
         write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(written - WRITING_SHARE, written))
         if SCORES in method.outputs(settings):
             report_predictions(store, contents, staged_paths.get(SCORES.name), feedback)
@@ -168,10 +171,10 @@ def _study_scene(
 
 
 def prepare(
-    method: Method, source: Path, settings: DetectorSettings, masked: bool, feedback: Feedback
+    method: Method, stack: Stack, settings: DetectorSettings, masked: bool, feedback: Feedback
 ) -> tuple[Stack, DetectorSettings, Survey]:
     """The scenes as the detector is to see them, and its settings with what was left empty filled in."""
-    stack = _within_period(load_source(source, feedback), method, settings).with_cloud_buffer(settings.cloud_buffer)
+    stack = _within_period(stack, method, settings).with_cloud_buffer(settings.cloud_buffer)
     survey = survey_stack(stack, masked, feedback.check)
     settings, bands = settings.fitted_to(survey), optical(stack.bands)
     stack = replace(
@@ -227,8 +230,8 @@ def load_kernel(method: Method, settings: DetectorSettings, bands: tuple[str, ..
 
 def provenance(method: str, settings: Settings, source: Path) -> dict[str, str]:
     return {
-        "STANDWATCH_VERSION": __version__,
-        "STANDWATCH_METHOD": method,
-        "STANDWATCH_SETTINGS": json.dumps(settings.as_json()),
-        "STANDWATCH_INPUT": str(source.resolve()),
+        tags.VERSION: __version__,
+        tags.METHOD: method,
+        tags.SETTINGS: json.dumps(settings.as_json()),
+        tags.INPUT: str(source.resolve()),
     }

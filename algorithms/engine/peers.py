@@ -10,6 +10,7 @@ import numpy as np
 
 from ..detectors.edart.sampling import draw
 from ..detectors.edart.settings import EdartSettings
+from ..detectors.observations import Observations
 from ..errors import StandwatchError
 from ..imagery.mask import Mask
 from ..imagery.stack import Stack
@@ -19,6 +20,9 @@ from .methods import Resources, load_detector_module
 from .pixels import Pixel, read_pixels
 
 CELL, MOST_CELLS = 128, 64  # a large scene is sampled in so many squares, so that few of its blocks are decoded
+NEEDS_STACK = (
+    "eDaRT judges a pixel against the landscape around it, which a table does not hold. Use a stack, or S-CCD."
+)
 
 
 class Peers(NamedTuple):
@@ -47,13 +51,31 @@ def fit_peers(
     progress: Callable[[float], None],
     feedback: Feedback,
 ) -> Peers:
+    sample, classes = read_sample(stack, settings, cover, resources, progress, feedback)
+    return fit_to_sample(sample, classes, settings, cover, feedback)
+
+
+def read_sample(
+    stack: Stack,
+    settings: EdartSettings,
+    cover: Mask | None,
+    resources: Resources,
+    progress: Callable[[float], None],
+    feedback: Feedback,
+) -> tuple[Observations, np.ndarray | None]:
+    """The peers' series, and their land cover."""
     pixels, classes = _sample(stack.grid, settings, cover, feedback.check)
-    sample = read_pixels(stack, pixels, resources, progress)
+    return read_pixels(stack, pixels, resources, progress), classes
+
+
+def fit_to_sample(
+    sample: Observations, classes: np.ndarray | None, settings: EdartSettings, cover: Mask | None, feedback: Feedback
+) -> Peers:
     landscape = load_detector_module("edart.landscape").Landscape(settings, sample, classes, feedback.check)
     peers, origin = Peers(landscape, cover), "clusters" if len(landscape.centres) else "land cover"
     feedback.info(
-        f"Landscape classes: {landscape.classes}, from {origin}. Peers: {len(pixels):,} pixels. "
-        f"Images clear enough to judge: {len(peers.images):,} of {len(stack.passes):,}."
+        f"Landscape classes: {landscape.classes}, from {origin}. Peers: {sample.pixels:,} pixels. "
+        f"Images clear enough to judge: {len(peers.images):,} of {len(sample.days):,}."
     )
     if not any(day >= (settings.detection_start or day) for day, _ in peers.images):
         raise StandwatchError(

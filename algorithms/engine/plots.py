@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..detectors.edart.settings import EdartSettings
-from ..errors import StandwatchError
+from ..errors import StandwatchError, some_of
 from ..imagery.settings import TableSettings
 from ..imagery.stack import Stack
 from ..imagery.tables.sites import Site, read_sites
@@ -35,6 +35,8 @@ def read_plots(path: Path, grid: Grid, feedback: Feedback) -> list[Site]:
             f"Calibration needs {FEWEST_PLOTS} to {MOST_PLOTS:,} plots inside the stack, with their canopy loss in a "
             f"column named loss, and {path} has {len(plots):,}. Check the column, the positions and their CRS."
         )
+    if left_out := [site.point for site in sites if not site.pixel or math.isnan(site.values[0])]:
+        feedback.warn(f"Plots without a loss, or without a position inside the stack: {some_of(left_out, 10)}.")
     losses = [plot.values[0] for plot in plots]
     if min(losses) < 0 or not 1 < max(losses) <= FULL_LOSS:
         raise StandwatchError(

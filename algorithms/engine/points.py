@@ -26,9 +26,10 @@ from .detection import load_kernel, prepare, provenance
 from .feedback import Feedback
 from .methods import EDART, Method, Resources
 from .outputs import check_not_input, output_path
-from .peers import fit_peers
+from .peers import NEEDS_STACK, fit_peers
 from .pixels import Pixel, each_neighbourhood
 from .report import OUTCOME_LABELS
+from .stacking import load_source
 from .tiling import GDAL_CACHE
 
 MOST_NAMED = 10  # points in one line of the log
@@ -53,15 +54,12 @@ def detect_points(
     if getattr(settings, "bulc", False):
         raise StandwatchError("BULC learns from a whole scene, so it cannot run at points. Map the stack instead.")
     if isinstance(settings, EdartSettings) and not stack:
-        raise StandwatchError(
-            "eDaRT judges a pixel against the landscape around it, which a table does not hold. Give points and a "
-            "stack, or use S-CCD."
-        )
+        raise StandwatchError(NEEDS_STACK)
     check_not_input([output], set(tables))
     with staged(feedback.staging) as staging:
         path = staging.path_for(output)
         if stack:
-            scenes, settings, _ = prepare(method, stack, settings, False, feedback)
+            scenes, settings, _ = prepare(method, load_source(stack, feedback), settings, False, feedback)
             bands, found = _on_stack(method, tables, scenes, settings, table_settings, feedback)
         else:
             bands, found = _on_tables(method, tables, settings, table_settings, feedback)

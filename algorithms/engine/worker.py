@@ -13,23 +13,27 @@ import sys
 import threading
 import traceback
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from ..errors import StandwatchError, explain
 from .feedback import Feedback
+from .wire import encode
 
 JOBS = ("sample_scene", "build_stack", "detect", "detect_points", "update_classes", "annual_products")
 
 
-class _Messenger(Feedback):
-    def __init__(self, channel: TextIO) -> None:
+class Messenger(Feedback):
+    """It takes standard output for itself, so that nothing a library prints is taken for a message."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self._channel, self._lock, self._permille = channel, threading.Lock(), -1
+        self._channel, self._lock, self._permille = os.fdopen(os.dup(sys.stdout.fileno()), "w"), threading.Lock(), -1
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
     def send(self, kind: str, value: Any) -> None:
         with self._lock:
             try:
-                print(json.dumps([kind, value]), file=self._channel, flush=True)
+                print(encode([kind, value]), file=self._channel, flush=True)
             except OSError:  # QGIS has gone
                 self.cancel()
 
@@ -49,8 +53,7 @@ class _Messenger(Feedback):
 
 
 def main() -> int:
-    messenger = _Messenger(os.fdopen(os.dup(sys.stdout.fileno()), "w"))
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that nothing a library prints is taken for a message
+    messenger = Messenger()
     try:
         request = json.loads(sys.stdin.readline())
         from ... import api  # before the thread below starts: on Windows a pending read blocks loading libraries

@@ -14,6 +14,7 @@ import numpy as np
 from ..detectors.bulc.settings import BulcSettings
 from ..detectors.findings import NO_CLASS
 from ..errors import StandwatchError, some_of
+from ..products import tags
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
 from .dates import YEARS, find_dates, readings
@@ -79,7 +80,7 @@ def open_class_maps(
         for path, title, listed, band in _files(sources, check):
             check()
             dataset = open_file(path)
-            if is_stack(path) or (dataset.GetMetadataItem("STANDWATCH_METHOD") == "bulc" and path not in sources):
+            if is_stack(path) or (dataset.GetMetadataItem(tags.METHOD) == "bulc" and path not in sources):
                 continue
             if band > dataset.RasterCount:
                 raise StandwatchError(f"{path} has no band {band}, only {dataset.RasterCount}. Correct the list.")

@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from ... import __version__
 from ..detectors.observations import MISSING, OPTICAL_BANDS, REFLECTANCE_SCALE
-from ..products import styles
+from ..products import styles, tags
 from ..products.grid import Grid
 from .containers import on_disk
 from .picture import Picture, choose_picture, render
 from .placement import same_crs
 from .scene import Layer
-from .stack import DOMAIN, ITEM, Stack, index_text, relative_path
+from .stack import Stack, index_text, relative_path
 
 PREVIEW_SUFFIX = ".preview.tif"
 PREVIEW_SIDE = 2048  # pixels
@@ -31,7 +31,9 @@ def write_linked(stack: Stack, path: Path, final_folder: Path, progress: Callabl
     about = SubElement(root, "Metadata")
     for key, text in picture.metadata(stack).items():
         SubElement(about, "MDI", key=key).text = text
-    SubElement(SubElement(root, "Metadata", domain=DOMAIN), "MDI", key=ITEM).text = index_text(stack, final_folder)
+    SubElement(SubElement(root, "Metadata", domain=tags.STACK_DOMAIN), "MDI", key=tags.STACK_INDEX).text = index_text(
+        stack, final_folder
+    )
     colours = ("Red", "Green", "Blue") if len(picture.bands) > 1 else ("Gray",)
     for number, (name, colour) in enumerate(zip(picture.bands, colours), 1):
         band = SubElement(root, "VRTRasterBand", dataType="Int16", band=str(number))
@@ -63,7 +65,7 @@ def _preview(
     """The layers of a small copy of the picture, which is written beside the stack."""
     shrink = -(-max(grid.width, grid.height) // PREVIEW_SIDE)
     small, preview = grid.resized(-(-grid.width // shrink), -(-grid.height // shrink)), path.with_suffix(PREVIEW_SUFFIX)
-    render(picture, small, preview, {"STANDWATCH_VERSION": __version__}, lambda share: progress((1 + share) / 2))
+    render(picture, small, preview, {tags.VERSION: __version__}, lambda share: progress((1 + share) / 2))
     return {
         band: [Layer(final_folder / preview.name, number, fill=MISSING, grid=small)]
         for number, band in enumerate(picture.bands, 1)

@@ -50,6 +50,11 @@ def prepare_mask(source: str, grid: Grid, path: Path, check: Callable[[], None],
     return Mask(path)
 
 
+def is_inside(source: str, grid: Grid, pixel: Window, classes: Sequence[int]) -> bool:
+    with quiet_gdal():
+        return bool(_reader(source, grid, classes)(pixel).item())
+
+
 def prepare_cover(source: str, grid: Grid, path: Path, check: Callable[[], None]) -> Mask:
     """As `prepare_mask`, with the raster's own classes; NO_CLASS where it has none."""
     covered = False

@@ -16,12 +16,12 @@ import numpy as np
 from osgeo import gdal
 
 from ..detectors.observations import MISSING, Observations, Qa
-from ..products import styles
+from ..products import styles, tags
 from ..products.gdalio import close, writing
 from ..products.grid import Window
 from .packed_file import SIDE, new_packed_file
 from .picture import choose_picture, render
-from .stack import DOMAIN, ITEM, Stack, packed_index_text
+from .stack import Stack, packed_index_text
 
 ESCAPED = 10  # bytes that one character of the index can take in a GeoTIFF's metadata
 HEADROOM = 2**16  # bytes, for the picture's rewritten directory
@@ -60,7 +60,7 @@ def write_packed(stack: Stack, cube: Path, path: Path, progress: Callable[[float
     start = path.stat().st_size + ESCAPED * len(packed_index_text(stack, 0, SIDE)) + HEADROOM
     with writing(path):
         dataset = gdal.Open(str(path), gdal.GA_Update)
-        dataset.SetMetadataItem(ITEM, packed_index_text(stack, start, SIDE), DOMAIN)
+        dataset.SetMetadataItem(tags.STACK_INDEX, packed_index_text(stack, start, SIDE), tags.STACK_DOMAIN)
         close(dataset)
         if path.stat().st_size > start:
             raise RuntimeError("the index has outgrown its room")

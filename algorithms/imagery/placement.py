@@ -10,11 +10,10 @@ import numpy as np
 from osgeo import osr
 
 from ..products.gdalio import quiet_gdal, spatial_reference
-from ..products.grid import Grid, Window
+from ..products.grid import SNAP, Grid, Window
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 EDGE_POINTS = 21  # along each side, when bounds change CRS
-SNAP = 1e-6  # of a pixel: less is rounding error
 
 
 @cache

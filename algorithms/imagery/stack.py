@@ -15,6 +15,7 @@ from osgeo import gdal
 
 from ..detectors.observations import MISSING, usable_bands
 from ..errors import StandwatchError
+from ..products import tags
 from ..products.gdalio import grid_of, quiet_gdal
 from ..products.grid import Grid
 from .containers import PACKED, on_disk
@@ -22,7 +23,6 @@ from .formats import cfmask
 from .scene import Layer, Scene
 
 FORMAT_VERSION = 2
-DOMAIN, ITEM = "STANDWATCH", "INDEX"
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ def _text(**index: Any) -> str:
 def _opened(path: Path) -> tuple[Any, str | None]:
     with quiet_gdal():
         dataset = gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, allowed_drivers=["VRT", "GTiff"])
-        return dataset, dataset.GetMetadataItem(ITEM, DOMAIN)
+        return dataset, dataset.GetMetadataItem(tags.STACK_INDEX, tags.STACK_DOMAIN)
 
 
 def is_stack(path: Path) -> bool:

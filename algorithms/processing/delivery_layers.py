@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -69,8 +68,7 @@ def _raster(path: Path, feedback: QgsProcessingFeedback) -> QgsRasterLayer | Non
 
 
 def _band_years(layer: QgsRasterLayer) -> list[int]:
-    found = (re.search(r"_((?:19|20)\d\d)\W*$", layer.bandName(band + 1)) for band in range(layer.bandCount()))
-    return [int(match[1]) for match in found if match]
+    return delivery.band_years(layer.bandName(band + 1) for band in range(layer.bandCount()))
 
 
 def _title(one: Delivered, count: int, years: list[int]) -> str:

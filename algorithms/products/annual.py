@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from .codes import CONFIDENCE_RANGE, FULL_LOSS, UNKNOWN_LOSS, UNPROCESSED_LOSS, calendar_year, ordinal_day
+from .codes import CONFIDENCE_RANGE, FULL_LOSS, UNKNOWN_LOSS, UNPROCESSED_LOSS, Gap, calendar_year, ordinal_day
 
 
 class Events:
     """Arrays are (event, row, column), oldest event first, in the codes of their rasters."""
 
-    def __init__(self, dates: np.ndarray, confidence: np.ndarray | None, loss: np.ndarray | None) -> None:
+    def __init__(
+        self, dates: np.ndarray, confidence: np.ndarray | None, loss: np.ndarray | None, observed: range, inspected: int
+    ) -> None:
+        """Years that are not `observed`, and for the loss those before the first `inspected`, are not processed."""
         self._dates, self._confidence, self._loss = dates, confidence, loss
-        self._years, self._unprocessed = calendar_year(ordinal_day(dates)), np.isnan(dates[0])
+        self._years, self._gaps = calendar_year(ordinal_day(dates)), np.isnan(dates[0])
+        self._observed, self._inspected = observed, max(inspected, observed.start)
+
+    def _unprocessed(self, year: int) -> np.ndarray:
+        return self._gaps | (year not in self._observed)
 
     def whole_years(self) -> np.ndarray:
         return np.where(np.isfinite(self._dates), self._years, self._dates)
@@ -26,25 +31,27 @@ class Events:
         return blank
 
     def time(self, year: int) -> np.ndarray:
-        return self._of(year, self._dates, np.where(self._unprocessed, np.float32("nan"), np.float32("inf")))
+        return self._of(year, self._dates, np.where(self._unprocessed(year), np.float32("nan"), np.float32("inf")))
 
-    def _confidence_codes(self) -> np.ndarray:
+    def _confidence_codes(self, year: int) -> np.ndarray:
         assert self._confidence is not None
-        return self._confidence[0] * (self._confidence[0] < CONFIDENCE_RANGE[0])
+        codes = self._confidence[0] * (self._confidence[0] < CONFIDENCE_RANGE[0])
+        return codes if year in self._observed else np.where(codes == 0, Gap.NEVER_OBSERVED.confidence, codes)
 
     def confidence(self, year: int) -> np.ndarray:
         assert self._confidence is not None
-        return self._of(year, self._confidence, self._confidence_codes())
+        return self._of(year, self._confidence, self._confidence_codes(year))
 
     def summed_confidence(self, year: int) -> np.ndarray:
-        return (self._confidence * (self._years == year)).sum(axis=0) + self._confidence_codes()
+        return (self._confidence * (self._years == year)).sum(axis=0) + self._confidence_codes(year)
 
     def loss(self, year: int) -> np.ndarray:
         known = np.full(self._dates.shape, UNKNOWN_LOSS, np.uint8) if self._loss is None else self._loss
-        return self._of(year, known, np.uint8(UNPROCESSED_LOSS) * self._unprocessed, first=True)
+        unprocessed = self._unprocessed(year) | (year < self._inspected)
+        return self._of(year, known, np.uint8(UNPROCESSED_LOSS) * unprocessed, first=True)
 
-
-def summed_loss(years: Sequence[np.ndarray]) -> np.ndarray:
-    """Up to full loss. A code in any of the years stands for the sum, since that is then not known."""
-    highest = np.max(years, axis=0)
-    return np.where(highest > FULL_LOSS, highest, np.minimum(np.sum(years, axis=0, dtype=np.int16), FULL_LOSS))
+    def summed_loss(self, last: int, count: int) -> np.ndarray:
+        """Over the inspected ones of `count` years, up to full loss. A code in any stands for the unknown sum."""
+        years = [self.loss(year) for year in range(min(max(last - count + 1, self._inspected), last), last + 1)]
+        highest = np.max(years, axis=0)
+        return np.where(highest > FULL_LOSS, highest, np.minimum(np.sum(years, axis=0, dtype=np.int16), FULL_LOSS))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Callable, NamedTuple
@@ -43,6 +44,14 @@ class DeliverySettings(Settings):
         if self.first_year and self.last_year and self.first_year > self.last_year:
             raise StandwatchError(f"first_year {self.first_year} is after last_year {self.last_year}: swap them.")
 
+    def years(self, known: range) -> range:
+        """Those of the annual products, given those that the data covers, if it tells."""
+        first, last = self.first_year or known.start, self.last_year or known.stop - 1
+        if not 0 < first <= last:
+            found = f"covers {known[0]} to {known[-1]}" if known else "has no event and does not tell its years"
+            raise StandwatchError(f"The data {found}. Set first_year and last_year to suit.")
+        return range(first, last + 1)
+
 
 class Product(NamedTuple):
     prefix: str  # of its file's name
@@ -73,8 +82,8 @@ class Product(NamedTuple):
         return [f"{self.label}{f' #{number}' * self.numbered}  [{scene}]" for number in range(1, count + 1)]
 
 
-def _dates(event: str, whole_years: bool = False) -> Callable[[range, int], Style]:
-    return lambda years, band: legends.date_style(years, event, band, whole_years)
+def _dates(event: str, whole_years: bool = False, beyond: bool = True) -> Callable[[range, int], Style]:
+    return lambda years, band: legends.date_style(years, event, band, whole_years, beyond)
 
 
 EVTY = Product("EVTY", "Event time", np.float32, _dates("event"), "time: event")
@@ -84,7 +93,7 @@ NEV = Product("nEV", "Number of events", np.int16, lambda *_: legends.count_styl
 CONFEV = Product(
     "ConfEV", "Event confidence", np.int16, lambda _, band: legends.confidence_style(band), "Conf_x10: event"
 )
-YEAR_EVTY = Product("evty", "Time of the last event", np.float32, _dates("event"))
+YEAR_EVTY = Product("evty", "Time of the last event", np.float32, _dates("event", beyond=False))
 YEAR_CONF = Product("conf", "Confidence of the last event", np.int16, lambda _, band: legends.confidence_style(band))
 YEAR_CONFSUM = Product("confsum", "Summed confidence", np.int16, lambda _, band: legends.confidence_style(band, True))
 YEAR_MMI = Product("MMI", "Canopy loss", np.uint8, lambda _, band: legends.loss_style(band))
@@ -129,3 +138,8 @@ def recognise(path: Path) -> Delivered | None:
         product = next(one for one in EVENT_PRODUCTS if one.prefix == match[2])
         return Delivered(path, product, "_".join(filter(None, match.group(1, 3))), None)
     return None
+
+
+def band_years(names: Iterable[str]) -> list[int]:
+    """Of those band names that end in one."""
+    return [int(match[1]) for name in names if (match := re.search(r"_((?:19|20)\d\d)\W*$", name))]

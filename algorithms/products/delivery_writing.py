@@ -12,9 +12,8 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ..detectors.findings import NO_CLASS
-from ..errors import StandwatchError
-from . import delivery, event_files, legends
-from .annual import Events, summed_loss
+from . import delivery, event_files, legends, tags
+from .annual import Events
 from .delivery import DeliverySettings, Product
 from .event_files import CONFIDENCE, COUNT, DATES, LOSS, POSSIBLE, EventFiles
 from .gdalio import close, new_envi, new_geotiff, spatial_reference, write_window, writing
@@ -30,12 +29,7 @@ class DeliveryWriter:
 
     def __init__(self, files: EventFiles, settings: DeliverySettings, place: Callable[[PurePath], Path]) -> None:
         self._files, self._settings, self._place, self._scene = files, settings, place, settings.scene_name
-        known = range(0) if settings.first_year and settings.last_year else files.years()
-        first, last = settings.first_year or known.start, settings.last_year or known.stop - 1
-        self.years = range(first, last + 1)
-        if not (first and self.years):
-            found = f"covers {known[0]} to {known[-1]}" if known else "has no event and does not tell its years"
-            raise StandwatchError(f"{files.paths[DATES]} {found}. Set first_year and last_year to suit.")
+        self.years = settings.years(range(0) if settings.first_year and settings.last_year else files.years())
 
     def write(self, cover: Path | None, progress: Callable[[float], None]) -> None:
         """`cover` is a raster of classes on the same grid."""
@@ -47,7 +41,8 @@ class DeliveryWriter:
             self._write_cover(cover)
 
     def _events(self, window: Window) -> Events:
-        return Events(*(self._files.read(name, window) for name in (DATES, CONFIDENCE, LOSS)))
+        dates, confidence, loss = (self._files.read(name, window) for name in (DATES, CONFIDENCE, LOSS))
+        return Events(dates, confidence, loss, self._files.observed_years(), self._files.first_inspected_year())
 
     def _event_products(self) -> Iterator[Callable[..., Any]]:
         files, scene = self._files, self._scene
@@ -79,8 +74,7 @@ class DeliveryWriter:
         for year in inspected:
 
             def layers(window: Window, year: int = year) -> list[np.ndarray]:
-                events = self._events(window)
-                return [summed_loss([events.loss(year - back) for back in range(delivery.SUMMED_YEARS)])]
+                return [self._events(window).summed_loss(year, delivery.SUMMED_YEARS)]
 
             yield partial(self._write_year, delivery.MMI_SUM, year, layers)
 
@@ -119,7 +113,7 @@ class DeliveryWriter:
     @contextmanager
     def _new(self, path: Path, bands: Sequence[str], dtype: type, nodata: float | None, name: str) -> Iterator[Any]:
         new: Any = new_envi if self._settings.product_format == "envi" else new_geotiff
-        metadata = {**self._files.provenance, event_files.PRODUCT: name}
+        metadata = {**self._files.provenance, tags.PRODUCT: name}
         with new(path, self._files.grid, bands, dtype, nodata, metadata) as dataset:
             yield dataset
 

@@ -12,8 +12,8 @@ import numpy as np
 from osgeo import gdal
 
 from ..errors import StandwatchError
-from . import delivery
-from .codes import calendar_year, ordinal_day
+from . import delivery, tags
+from .codes import UNKNOWN_LOSS, calendar_year, ordinal_day
 from .gdalio import BLOCK, grid_of, quiet_gdal
 from .grid import Window
 
@@ -25,7 +25,6 @@ DATES, COUNT, CONFIDENCE, POSSIBLE, LOSS = NAMES = (
     "event_loss",
 )
 DELIVERED = {DATES: delivery.EVTY, COUNT: delivery.NEV, CONFIDENCE: delivery.CONFEV, POSSIBLE: delivery.EVPTY}
-PRODUCT = "STANDWATCH_PRODUCT"
 YEARS = (1972, 2101)  # that a date can have
 
 
@@ -47,6 +46,22 @@ class EventFiles:
                     self.paths[name], self._datasets[name] = path, dataset
                 elif name in given:
                     raise StandwatchError(f"{path} is not from the same run as {dates}. Give rasters of one run.")
+        self._loss_years: list[int] = []  # of the bands, where the loss is a delivery's MMI
+        if (delivered := delivery.recognise(dates)) and LOSS not in self.paths:
+            self._find_annual_loss(dates.parent, delivered.scene)
+
+    def _find_annual_loss(self, folder: Path, scene: str) -> None:
+        for one in filter(None, map(delivery.recognise, sorted(folder.iterdir()))):
+            if one.product is delivery.YEAR_MMI and not one.year and scene.startswith(one.scene):
+                dataset = _opened(one.path, delivery.YEAR_MMI.prefix)
+                names = [dataset.GetRasterBand(band + 1).GetDescription() for band in range(dataset.RasterCount)]
+                years = delivery.band_years(names)
+                if (
+                    grid_of(dataset) == self.grid
+                    and _provenance(dataset) == self.provenance
+                    and len(years) == len(names)
+                ):
+                    self.paths[LOSS], self._datasets[LOSS], self._loss_years = one.path, dataset, years
 
     def bands(self, name: str) -> int:
         return int(self._datasets[name].RasterCount)
@@ -68,19 +83,27 @@ class EventFiles:
                 f"{self.paths[name]} does not hold event times, which are decimal years, +inf or NaN. Give a "
                 f"detector's output {name}, or an EVTY file."
             )
+        if name == LOSS and self._loss_years:
+            years = calendar_year(ordinal_day(self.read(DATES, window)))
+            return np.select([years == year for year in self._loss_years], values, UNKNOWN_LOSS).astype(np.uint8)
         return values
+
+    def observed_years(self) -> range:
+        """Those of the run's images, or all if it does not tell."""
+        years = list(map(int, re.findall(r"(\d{4})-\d\d-\d\d", self.provenance.get(tags.SCENES, ""))))
+        return range(min(years), max(years) + 1) if years else range(*YEARS)
 
     def years(self) -> range:
         """Those of the run's images or, if it does not tell, of its events. Empty if it has none."""
-        years = list(map(int, re.findall(r"(\d{4})-\d\d-\d\d", self.provenance.get("STANDWATCH_SCENES", ""))))
-        for window in () if years else self.windows():
-            years += np.unique(calendar_year(ordinal_day(self.read(DATES, window)))).tolist()
-        found = set(years) - {0}
+        if self.observed_years() != range(*YEARS):
+            return self.observed_years()
+        days = (ordinal_day(self.read(DATES, window)) for window in self.windows())
+        found = {year for part in days for year in np.unique(calendar_year(part)).tolist()} - {0}
         return range(min(found), max(found) + 1) if found else range(0)
 
     def first_inspected_year(self) -> int:
         """0 if the detector has no such period."""
-        start = json.loads(self.provenance.get("STANDWATCH_SETTINGS", "{}")).get("detection_start")
+        start = json.loads(self.provenance.get(tags.SETTINGS, "{}")).get("detection_start")
         return int(start[:4]) if start else 0
 
 
@@ -104,7 +127,7 @@ def _opened(path: Path, name: str) -> Any:
     except RuntimeError as error:
         raise StandwatchError(f"{path} cannot be opened ({error}). Give a detector's output {name}.") from error
     delivered = delivery.recognise(path)
-    found = dataset.GetMetadataItem(PRODUCT) or (delivered.product.prefix if delivered else name)
+    found = dataset.GetMetadataItem(tags.PRODUCT) or (delivered.product.prefix if delivered else name)
     if found not in (name, name in DELIVERED and DELIVERED[name].prefix) or not dataset.RasterCount:
         raise StandwatchError(f"{path} holds {found}, not {name}. Run the detector with that output, and give it.")
     if dataset.GetDriver().ShortName == "ENVI":  # of which GDAL reads a missing end as zeros
@@ -116,4 +139,4 @@ def _opened(path: Path, name: str) -> Any:
 
 def _provenance(dataset: Any) -> dict[str, str]:
     items = dataset.GetMetadata().items()
-    return {key: value for key, value in items if key.startswith("STANDWATCH_") and key != PRODUCT}
+    return {key: value for key, value in items if key.startswith("STANDWATCH_") and key != tags.PRODUCT}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+SNAP = 1e-6  # of a pixel: less is rounding error
 SAME_GROUND = 0.1  # of a side, by which the edges of two grids may differ
 
 
@@ -78,6 +79,12 @@ class Grid:
         x, x_step, _, y, _, y_step = self.transform
         transform = (x, x_step * self.width / width, 0.0, y, 0.0, y_step * self.height / height)
         return Grid(self.crs, transform, width, height)
+
+    def pixel_at(self, x: float, y: float) -> Window | None:
+        """None outside the grid. A point on an edge belongs to the pixel right of it, or under it."""
+        west, x_step, _, north, _, y_step = self.transform
+        column, row = (x - west) / x_step + SNAP, (y - north) / y_step + SNAP
+        return Window(int(column), int(row), 1, 1) if 0 <= column < self.width and 0 <= row < self.height else None
 
     def centres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The map coordinates of the window's pixel centres: x for each column, y for each row."""

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from ..detectors.findings import MAX_EVENTS, NOT_JUDGED, Cause, Recovery, Status
-from ..detectors.observations import OPTICAL_BANDS, RISING_INDICES
+from ..detectors.observations import MISSING, OPTICAL_BANDS, RISING_INDICES
 from .codes import CONFIDENCE_RANGE, FULL_LOSS, NO_MAGNITUDE, UNKNOWN_LOSS, UNPROCESSED_LOSS, Gap, decimal_year
 from .styles import (
     BARE_TO_FOREST,
@@ -51,11 +54,21 @@ def count_style(most: int) -> Style:
     return exact_values([*entries, _nothing(0, "No disturbance (0)"), *_count_gaps()])
 
 
-def date_style(years: range, event: str, band: int = 1, whole_years: bool = False) -> Style:
-    """QGIS cannot tell infinity from NaN and draws neither, so their entries serve the legend alone."""
+def date_style(years: range, event: str, band: int = 1, whole_years: bool = False, beyond: bool = False) -> Style:
+    """With `beyond`, there may be events outside the years.
+
+    QGIS cannot tell infinity from NaN and draws neither, so their entries serve the legend alone.
+    """
+    steps = [(year, colour, str(year)) for year, colour in zip(years, ramp(PLASMA, len(years)))]
+    if beyond:
+        steps = [
+            (years[0] - 1, "#56b4e9", f"Before {years[0]}"),
+            *steps,
+            (date.max.year, "#009e73", f"After {years[-1]}"),
+        ]
     entries = [
-        Entry(year if whole_years else decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, str(year))
-        for year, colour in zip(years, ramp(PLASMA, len(years)))
+        Entry(year if whole_years else decimal_year(date(year, 12, 31).toordinal() + 0.5), colour, label)
+        for year, colour, label in steps
     ]
     return classes([_nothing(0, "Not processed (NaN)"), *entries, _nothing(math.inf, f"No {event} (+inf)")], band)
 
@@ -112,8 +125,22 @@ def image_style(bands: tuple[str, ...], limits: tuple[float, float] | None = Non
     shown = shown_bands(bands)
     if len(shown) > 1:
         return picture({bands.index(band) + 1: (0, _BRIGHTEST[band]) for band in shown})
-    forest_is_low = shown[0] in (*RISING_INDICES, *OPTICAL_BANDS) and shown[0] != "nir"
-    return gradient(BARE_TO_FOREST[:: -1 if forest_is_low else 1], *(limits or (0, _BRIGHTEST.get(shown[0], 10_000))))
+    return gradient(_colours_alone(shown[0]), *(limits or (0, _BRIGHTEST.get(shown[0], 10_000))))
+
+
+def _colours_alone(band: str) -> Sequence[str]:
+    forest_is_low = band in (*RISING_INDICES, *OPTICAL_BANDS) and band != "nir"
+    return BARE_TO_FOREST[:: -1 if forest_is_low else 1]
+
+
+def coloured(image: np.ndarray, shown: tuple[str, ...]) -> np.ndarray:
+    """An image of the shown bands in the colours of `image_style`, as (row, column, RGBA)."""
+    brightest = np.array([_BRIGHTEST.get(band, 10_000) for band in shown])
+    levels = np.clip(image.transpose(1, 2, 0) / brightest * 255, 0, 255).astype(np.uint8)
+    if len(shown) == 1:
+        table = [list(bytes.fromhex(colour[1:])) for colour in ramp(_colours_alone(shown[0]), 256)]
+        levels = np.array(table, np.uint8)[levels[..., 0]]
+    return np.dstack([levels, (image > MISSING).all(axis=0) * np.uint8(255)])
 
 
 def vote_style(band: int = 1) -> Style:
@@ -149,7 +176,7 @@ def class_style(values: list[int], band: int = 1) -> Style:
 def loss_style(band: int = 1) -> Style:
     tops = (10, 25, 50, 75, FULL_LOSS)
     spans = zip((1, *(top + 1 for top in tops)), tops, ramp(MAGMA_REVERSED, len(tops)))
-    entries = [Entry(top, colour, f"{bottom} to {top}% of canopy lost") for bottom, top, colour in spans]
+    entries = [Entry(top, colour, f"{bottom} to {top}% of the pixel") for bottom, top, colour in spans]
     unknown = Entry(UNKNOWN_LOSS, "#56b4e9", f"Event of unknown loss ({UNKNOWN_LOSS})")
     unprocessed = Entry(UNPROCESSED_LOSS, Gap.MASKED.colour, f"Not processed ({UNPROCESSED_LOSS})")
     return classes([_nothing(0, "No event or no loss (0)"), *entries, unknown, unprocessed], band)

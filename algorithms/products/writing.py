@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Callable
 
+from . import tags
 from .events import Contents, EventRaster
 from .findings_store import FindingsStore
 from .gdalio import BLOCK, new_geotiff, write_window, writing
@@ -29,7 +30,7 @@ def write_rasters(
         datasets = {}
         for raster, path in paths.items():
             write_style(path, raster.style(contents))
-            metadata = {**provenance, "STANDWATCH_PRODUCT": raster.name}
+            metadata = {**provenance, tags.PRODUCT: raster.name}
             opening = new_geotiff(path, grid, raster.band_names(contents), raster.dtype, raster.nodata, metadata)
             datasets[raster] = files.enter_context(opening)
         bands = sum(dataset.RasterCount for dataset in datasets.values())

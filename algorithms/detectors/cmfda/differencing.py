@@ -10,6 +10,7 @@ from ..breaks import DISTURBANCE, record_break
 from ..compiler import Record, inlined, kernel
 from ..lanes import Lanes, load, store, total
 from ..observations import REFLECTANCE_SCALE
+from ..trace import Note, note
 from .model import predict
 from .state import SEASONAL_TERMS
 
@@ -38,11 +39,11 @@ def extend_run(state: Record, day: int, observed: Lanes, rules: Record) -> None:
     """Count an observation that shows change (equations 4 and 5), or end the run."""
     predicted = predict(state.model, day)
     change = index_change(observed, predicted, rules)
-    if not (
-        _changed_on_one_date(change, observed - predicted, rules)
-        if rules.single_date
-        else change > rules.multi_threshold
-    ):
+    threshold = rules.single_threshold if rules.single_date else rules.multi_threshold
+    changed = _changed_on_one_date(change, observed - predicted, rules) if rules.single_date else change > threshold
+    if rules.tracing:
+        note(rules, Note.CHANGE, day, change, threshold, (state.run + 1) * changed)
+    if not changed:
         state.run = 0
         return
     if state.run == 0:

@@ -15,6 +15,7 @@ from ..findings import Outcome
 from ..initial_window import shift_down
 from ..lanes import WIDTH, load, store
 from ..preparation import BATCH, Batch, Screen, prepare
+from ..trace import CURVE_DAYS, Note, attach, note
 from .differencing import extend_run, is_forest, is_stable, measure_spread, record_run
 from .model import describe_model, fit_model, predict, screen
 
@@ -61,6 +62,8 @@ def run_pixels(
                 state.monitoring &= rules.forward
                 _keep_observed(state, batch, slot, trained, models, pixel)
             _monitor(state, batch, slot, trained, breaks[pixel], models, pixel, rules, work)
+            for index in range(batch.lengths[slot] if rules.tracing else 0):
+                note(rules, Note.TAKEN, batch.days[slot, index])
             summaries[pixel].forest, summaries[pixel].trained = state.forest, state.trained
             summarise(state, summaries[pixel], _outcome(state), state.run_day if state.run else 0)
 
@@ -115,11 +118,24 @@ def _estimate(state: Record, models: Models, pixel: int, rules: Record, work: Re
         state.monitoring = undisturbed if rules.own_mask else state.stable and is_forest(rules, work)
         _keep_model(state, models, pixel, work)
         state.model_count += 1
+    if rules.tracing:
+        _note_period(state, kept >= rules.fewest, rules)
     state.forest |= np.int64(state.monitoring) << state.period
     state.period += 1
     state.period_start, state.period_end = rules.periods[state.period, 0], rules.periods[state.period, 1]
     outdated = np.searchsorted(state.days[: state.end], state.period_start)
     shift_down(state, outdated, outdated)
+
+
+@kernel
+def _note_period(state: Record, fitted: bool, rules: Record) -> None:
+    """With the curve of the model that is now in use, up to the next estimate."""
+    note(rules, Note.MODEL, state.period_start, state.period_end, fitted, state.stable, state.monitoring)
+    first = state.period_end if state.period else rules.traced_days[0] if rules.backward else state.period_start
+    last = min(rules.periods[state.period + 1, 1] if rules.forward else state.period_end, rules.traced_days[1])
+    for day in range(max(first, rules.traced_days[0]), last + CURVE_DAYS if state.model_count else 0, CURVE_DAYS):
+        note(rules, Note.CURVE, day, state.period, not state.period_start <= day <= state.period_end)
+        attach(rules, predict(state.model, day))
 
 
 @inlined

@@ -11,6 +11,7 @@ from ..harmonics import ANNUAL_COS, CYCLE_DAYS, TERMS, cycle_day
 from ..lanes import WIDTH, Lanes, filled, load, maximum, minimum, square_root, store, total
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE
 from ..tmask import fit_tmask
+from ..trace import Note, note
 from .state import DAYS_IN_CYCLE, SEASONAL_TERMS, YEAR_PARTS
 
 PAPER_YEARS = 2
@@ -38,6 +39,8 @@ def screen(state: Record, count: int, rules: Record, work: Record) -> int:
         shadow = max(total(residual * load(rules.nir, 0)), total(residual * load(rules.swir1, 0))) < -limit
         work.kept[kept] = row
         kept += not (cloud or shadow)
+        if rules.tracing and (cloud or shadow):
+            note(rules, Note.REJECTED, state.days[row])
     return kept
 
 

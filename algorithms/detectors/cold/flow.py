@@ -14,6 +14,7 @@ from ..lasso import fit_lasso
 from ..medians import median
 from ..preparation import BATCH, Batch, Screen, prepare
 from ..tmask import TMASK_TERMS
+from ..trace import Note, note
 from .labels import is_greening, label_break, settle_greening
 from .monitor import monitor, trailing_anomalies
 from .noise import measure_series
@@ -57,6 +58,8 @@ def _take_series(state: Record, batch: Batch, slot: int) -> None:
 @kernel
 def _run_pixel(state: Record, breaks: np.ndarray, summary: Record, rules: Record, work: Record) -> None:
     possible_day, summary.change_probability = 0, 0.0
+    for row in range(state.end if rules.tracing else 0):
+        note(rules, Note.TAKEN, state.days[row])
     if state.clear_count >= max(rules.min_clear, 2):
         measure_series(state, rules, work)
         while _start_segment(state, breaks, rules, work):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from ..changes import mean_included_angle, score
 from ..compiler import Record, inlined, kernel
 from ..harmonics import FULL_MODEL, SEMIANNUAL_MODEL, SIMPLE_MODEL, model_value
 from ..initial_window import fit_window, shift_down
 from ..lanes import Lanes, load, maximum, store
 from ..lasso import add_to_lasso, solve_lasso
+from ..trace import CURVE_DAYS, Note, attach, note
 from .noise import SEASONAL_RESIDUALS, seasonal_rmse
 
 OBSERVATIONS_PER_TERM = 3
@@ -33,14 +36,50 @@ def monitor(state: Record, rules: Record, work: Record) -> bool:
         broke = _is_change(state, step, rules, work)
         if broke or state.window_stop + peek == state.end:
             break
+        if rules.tracing:
+            _note_peek(state, step, 0, False, rules, work)
         if score(load(work.changes, step)) > rules.outlier_threshold:
+            if rules.tracing:
+                note(rules, Note.REJECTED, state.days[state.window_stop])
             shift_down(state, state.window_stop + 1, 1)
         else:
             _accept(state, work)
     for row in range(peek):
         store(work.residuals, row, load(work.residuals, step + row))
         store(work.changes, row, load(work.changes, step + row))
+    if rules.tracing:
+        _note_segment(state, broke, rules, work)
     return broke
+
+
+@kernel
+def _note_peek(state: Record, step: int, skipped: int, pending: bool, rules: Record, work: Record) -> None:
+    """Of the peek window whose vectors begin at `step`, without its first `skipped` observations."""
+    changes, count = work.changes[step + skipped :], state.peek - skipped
+    day, end = state.days[state.window_stop + skipped], state.days[state.window_stop + state.peek - 1]
+    anomalous, weakest = 0, math.inf
+    for row in range(count):
+        anomalous += score(load(changes, row)) > state.threshold
+        weakest = min(weakest, score(load(changes, row)))
+    note(rules, Note.SCORE, day, score(load(changes, 0)), state.threshold, pending)
+    note(rules, Note.PEEK, day, end, count, anomalous, weakest, mean_included_angle(changes, count))
+
+
+@kernel
+def _note_segment(state: Record, broke: bool, rules: Record, work: Record) -> None:
+    """Its last peek window, and its curve to the end of that."""
+    for row in range(state.peek):
+        if broke and row:
+            note(
+                rules, Note.SCORE, state.days[state.window_stop + row], score(load(work.changes, row)), state.threshold
+            )
+        else:
+            _note_peek(state, 0, row, not broke, rules, work)
+    start, last = state.days[state.window_start], state.days[state.window_stop - 1]
+    terms = _terms(state.window_stop - state.window_start)
+    for day in range(start, state.days[state.window_stop + state.peek - 1] + CURVE_DAYS, CURVE_DAYS):
+        note(rules, Note.CURVE, day, state.model_count, day > last)
+        attach(rules, model_value(work.coefficients, terms, start, day))
 
 
 @inlined

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiler import Record, inlined, kernel
 from ..lanes import Lanes, absolute, load, maximum, minimum, store, total
 from ..medians import median
+from ..trace import Note, note
 from .portraits import mean_index
 
 MAD_TO_SIGMA = 1.4826
@@ -37,6 +38,8 @@ def extend_baseline(state: Record, sighting: Record, rules: Record, rows: np.nda
     if not state.stable and state.held >= rules.baseline_least:
         state.stable = not _is_falling(state, rules, rows)
         state.held -= not state.stable
+    if rules.tracing:
+        note(rules, Note.BASELINE, sighting.day, state.held, state.stable)
 
 
 @inlined
@@ -84,3 +87,6 @@ def judge(sighting: Record, state: Record, rules: Record) -> None:
     sighting.anomalous = (
         sighting.score > rules.z_threshold and z_transform(residual / spread, rules) > rules.cumulative_threshold
     )
+    if rules.tracing:
+        level = mean_index(load(state.level, 0), rules)
+        note(rules, Note.JUDGED, sighting.day, sighting.score, sighting.anomalous, level)

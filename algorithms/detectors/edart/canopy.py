@@ -12,6 +12,7 @@ from ..medians import median
 from .state import PARTS, RECENT
 
 MEASURING_DAYS = 540  # after the onset, or for as long as the loss goes on: trees die over more than one summer
+STILL_DEEPEST = 0.9  # of its peak, from which a loss has not begun to heal
 LEAST_CONTRAST = 0.1  # over bare ground, under which an observation says nothing of canopy
 
 
@@ -21,11 +22,11 @@ def _mixed(lanes: Lanes, rules: Record) -> float:
 
 
 @inlined
-def lost_share(sighting: Record, state: Record, rules: Record) -> float:
+def lost_share(residual: Lanes, sighting: Record, state: Record, rules: Record) -> float:
     """Of the canopy that there was before the last event. NaN if there was next to none."""
     before = load(state.before, 0)
     contrast = _mixed(load(sighting.expected, 0) - before - load(rules.bare, 0), rules)
-    return _mixed(load(sighting.residual, 0) - before, rules) / contrast if contrast > LEAST_CONTRAST else math.nan
+    return _mixed(residual - before, rules) / contrast if contrast > LEAST_CONTRAST else math.nan
 
 
 @kernel
@@ -42,7 +43,7 @@ def recent_share(state: Record, rows: np.ndarray) -> float:
 @kernel
 def measure_loss(sighting: Record, state: Record, rules: Record, rows: np.ndarray) -> None:
     """`state.peak` becomes the highest running median of the lost share."""
-    share = lost_share(sighting, state, rules)
+    share = lost_share(load(sighting.residual, 0), sighting, state, rules)
     if math.isnan(share) or (sighting.noisy and state.measures):
         return
     state.recent[state.measures % RECENT] = share
@@ -50,6 +51,14 @@ def measure_loss(sighting: Record, state: Record, rules: Record, rows: np.ndarra
     if sighting.day - state.latest_disturbance <= MEASURING_DAYS or not state.stable:
         recent = recent_share(state, rows)
         state.peak = recent if state.measures <= RECENT else max(state.peak, recent)
+
+
+@kernel
+def yield_to_next(onset: Record, state: Record, rules: Record, rows: np.ndarray) -> None:
+    """The next event is measured from the baseline, so a loss that is still deepening ends there."""
+    if recent_share(state, rows) >= STILL_DEEPEST * state.peak:
+        settled = lost_share(load(state.level, 0), onset, state, rules)
+        state.peak = settled if settled < state.peak else state.peak
 
 
 @kernel

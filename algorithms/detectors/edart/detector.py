@@ -88,6 +88,9 @@ class Edart(Detector):
             scratch,
         )
 
+    def _traced_lanes(self) -> list[int]:
+        return self._lanes
+
     def _context(self, observations: Observations) -> Context:
         if self._own_peers and observations.pixels:
             sample = observations.at(draw(observations.pixels, self._settings.sample_pixels))

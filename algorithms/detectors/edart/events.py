@@ -10,11 +10,12 @@ from ..breaks import DISTURBANCE, record_break
 from ..compiler import Record, inlined, kernel
 from ..lanes import load, store
 from ..medians import median
+from ..trace import Note, note
 from .baseline import extend_baseline, judge, refresh_baseline, restart_baseline
-from .canopy import canopy_before, measure_loss
+from .canopy import canopy_before, measure_loss, yield_to_next
 
 ONSET_SHARE = 0.4  # of the drop that an event reaches, under which an earlier anomaly is noise and not its onset
-LEVEL_FROM = 3  # anomalies at the filter's end, that tell that drop
+SUSTAINED = 3  # anomalies in a row, which are no noise however slight
 FEWEST_POSSIBLE = 3  # anomalies, for a possible event
 
 
@@ -29,7 +30,7 @@ def take_sighting(
             refresh_baseline(state, rules, rows)
             judge(head, state, rules)
             if head.anomalous:
-                seen, votes_for, votes_against = _count_votes(state, queue, rules)
+                seen, votes_for, votes_against = _count_votes(state, queue, state.queued, rules)
                 if votes_for >= rules.filter_needed:
                     _confirm(state, queue, seen, breaks, losses, rules, rows)
                     continue
@@ -49,14 +50,16 @@ def _may_start_event(head: Record, state: Record, rules: Record) -> bool:
 
 
 @kernel
-def _count_votes(state: Record, queue: np.ndarray, rules: Record) -> tuple[int, int, int]:
+def _count_votes(state: Record, queue: np.ndarray, queued: int, rules: Record) -> tuple[int, int, int]:
     """As far as it takes to decide. A noisy image that shows nothing abstains."""
     seen = votes_for = votes_against = 0
-    while seen < state.queued and votes_for < rules.filter_needed:
+    while seen < queued and votes_for < rules.filter_needed:
         sighting = queue[seen]
         judge(sighting, state, rules)
         seen, votes_for = seen + 1, votes_for + sighting.anomalous
         votes_against += not (sighting.anomalous or sighting.noisy)
+        if rules.tracing:
+            note(rules, Note.VOTE, sighting.day, queue[0].day, votes_for, votes_against)
         if votes_against > rules.filter_window - rules.filter_needed:
             break
     return seen, votes_for, votes_against
@@ -73,18 +76,19 @@ def _drop(state: Record, queue: np.ndarray, count: int) -> None:
 def _onset(queue: np.ndarray, seen: int, rows: np.ndarray) -> int:
     """The anomaly from which a step best fits the drops."""
     count = 0
-    for place in range(seen - 1, -1, -1):
-        if queue[place].anomalous and count < LEVEL_FROM:
+    for place in range(seen):
+        if queue[place].anomalous:
             store(rows, count, queue[place].drop)
             count += 1
     store(rows, 0, median(rows, count, 0))
-    level, onset, gain, best = rows[0, 0], 0, 0.0, -math.inf
+    level, onset, gain, best, run = rows[0, 0], 0, 0.0, -math.inf, 0
     for place in range(seen - 1, -1, -1):
         sighting = queue[place]
         if sighting.anomalous or not sighting.noisy:
             gain += min(sighting.drop, level) - ONSET_SHARE * level
-        if sighting.anomalous and gain >= best:
-            onset, best = place, gain
+            run = (run + 1) * sighting.anomalous
+        if sighting.anomalous and (gain >= best or run == SUSTAINED):
+            onset, best, run = place, gain, 0
     return onset
 
 
@@ -103,6 +107,7 @@ def _confirm(
     store(rows, 0, median(rows, count, 0))
     first, last = queue[onset].day, queue[state.queued - 1].day
     score, magnitude = rows[0, -1], load(rows, 0)
+    yield_to_next(queue[onset], state, rules, rows)
     record_loss(state, losses, rules)
     record_break(state, breaks, DISTURBANCE, first, last, score, magnitude)
     store(state.before, 0, load(state.level, 0))
@@ -120,7 +125,13 @@ def record_loss(state: Record, losses: np.ndarray, rules: Record) -> None:
 
 @kernel
 def possible_day(state: Record, queue: np.ndarray, rules: Record, rows: np.ndarray) -> int:
-    """The onset of a candidate that awaits more images, if it has so far held as an event must."""
-    seen, votes_for, _ = _count_votes(state, queue, rules)
-    holding = votes_for * rules.filter_window >= rules.filter_needed * seen
-    return queue[_onset(queue, seen, rows)].day if votes_for >= FEWEST_POSSIBLE and holding else 0
+    """The onset of the first candidate that awaits more images and has so far held as an event must."""
+    for start in range(state.queued):
+        rest = queue[start:]
+        judge(rest[0], state, rules)
+        if rest[0].anomalous:
+            seen, votes_for, _ = _count_votes(state, rest, state.queued - start, rules)
+            holding = votes_for * rules.filter_window >= rules.filter_needed * seen
+            if votes_for >= FEWEST_POSSIBLE and holding:
+                return rest[_onset(rest, seen, rows)].day
+    return 0

@@ -13,6 +13,7 @@ from ..compiler import Record, entry_point, inlined
 from ..findings import Outcome, Status
 from ..lanes import WIDTH, Lanes, load, maximum, minimum, store
 from ..preparation import BATCH, Batch, Screen, prepare
+from ..trace import Note, attach, note
 from .baseline import restart_baseline, z_transform
 from .canopy import recent_share
 from .events import possible_day, record_loss, take_sighting
@@ -106,6 +107,12 @@ def _sight(state: Record, sighting: Record, image: Record, observed: Lanes, cont
     store(sighting.spread, 0, load(regression.spread, 0))
     sighting.day, sighting.noisy = image.day, regression.noisy
     state.queued, state.newest_day = state.queued + 1, image.day
+    if rules.tracing:
+        residual, spread = load(sighting.residual, 0), load(sighting.spread, 0)
+        note(rules, Note.TAKEN, image.day)
+        note(rules, Note.SIGHTING, image.day, sighting.noisy, z_transform(residual / spread, rules))
+        for lanes in (prediction, residual, spread):
+            attach(rules, lanes)
 
 
 @inlined

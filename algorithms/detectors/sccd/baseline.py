@@ -10,7 +10,7 @@ from ..harmonics import SEMIANNUAL_MODEL
 from ..initial_window import accept_window, fit_window, look_back, next_window
 from ..lanes import absolute, filled, load, maximum, store
 from ..madogram import SMALLEST_MADOGRAM, refresh_madogram
-from .kalman import ANNUAL, LEVEL, SEMIANNUAL, cycles, predict, start_filter, update
+from .kalman import ANNUAL, LEVEL, SEMIANNUAL, cycles, note_states, predict, start_filter, update
 from .labels import label_break
 from .seasonal import add_innovation, clear_bins, new_year_after
 
@@ -43,6 +43,8 @@ def _start_monitoring(state: Record, rules: Record, work: Record) -> None:
     for row in range(start, stop):
         day, level_before = state.days[row], load(state.mean, LEVEL)
         innovation = load(state.values, row) - predict(state, day)
+        if rules.tracing:
+            note_states(state, day, rmse, state.model_count + 1, rules)
         update(state, day, innovation)
         add_innovation(state, day, innovation, rules.rmse_bins)
         annual, semiannual = cycles(state, day)

@@ -12,6 +12,7 @@ from ..breaks import break_outcome, summarise
 from ..compiler import Record, entry_point, inlined, kernel
 from ..madogram import count_step, refresh_madogram
 from ..preparation import BATCH, Batch, Screen, prepare
+from ..trace import Note, note
 from .baseline import seek_model
 from .monitor import monitor, possible_onset
 from .seasonal import new_year_after
@@ -61,6 +62,8 @@ def _advance(state: Record, batch: Batch, slot: int, breaks: np.ndarray, rules: 
         count_step(state, batch.values, np.uint64(first_row + index), rules.band_count)
         enqueue(state, day, batch.values, first_row + index)
         state.newest_day = day
+        if rules.tracing:
+            note(rules, Note.TAKEN, day)
         state.clear_count += 1
         if state.clear_count >= rules.min_clear:
             _decide(state, breaks, rules, work)

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiler import Record, inlined
+from ..compiler import Record, inlined, kernel
 from ..harmonics import ANNUAL_COS, ANNUAL_SIN, INTERCEPT, SEMI_COS, SEMI_SIN, TERMS, cycle_day
 from ..lanes import Lanes, lanes_field, load, store
+from ..trace import CURVE_DAYS, Note, attach, note
 
 STATES = 5
 LEVEL, ANNUAL, SEMIANNUAL = 0, 1, 3  # a cycle has this state and the next
@@ -55,6 +56,16 @@ def cycles(state: Record, day: int) -> tuple[Lanes, Lanes]:
     """The paper's annual and semi-annual states on `day`."""
     z = _observation_vector(day)
     return _cycle(state.mean, ANNUAL, z), _cycle(state.mean, SEMIANNUAL, z)
+
+
+@kernel
+def note_states(state: Record, day: int, rmse: Lanes, model: int, rules: Record) -> None:
+    """As they are from the last update until the observation of that day."""
+    for at in range(day - max(day - state.filter_day - 1, 0) // CURVE_DAYS * CURVE_DAYS, day + 1, CURVE_DAYS):
+        annual, semiannual = cycles(state, at)
+        note(rules, Note.STATES, at, model)
+        for lanes in (predict(state, at), rmse, load(state.mean, LEVEL), annual, semiannual):
+            attach(rules, lanes)
 
 
 @inlined

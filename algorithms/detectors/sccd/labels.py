@@ -11,9 +11,14 @@ from ..lanes import Lanes, load, total
 
 
 @inlined
+def evidence(change: Lanes, rules: Record) -> float:
+    """Of a disturbance, in a median change vector (eq. 15)."""
+    return total(change * load(rules.evidence, 0))
+
+
+@inlined
 def is_disturbance(change: Lanes, rules: Record) -> bool:
-    """Whether a median change vector has the disturbance evidence of eq. 15."""
-    return total(change * load(rules.evidence, 0)) > rules.min_evidence
+    return evidence(change, rules) > rules.min_evidence
 
 
 @kernel

@@ -9,8 +9,9 @@ from ..changes import angular_spread, score
 from ..compiler import Record, inlined, kernel
 from ..initial_window import LONGEST_PEEK
 from ..lanes import Lanes, load, maximum, store
-from .kalman import predict, update
-from .labels import is_disturbance, label_break
+from ..trace import Note, note
+from .kalman import note_states, predict, update
+from .labels import evidence, is_disturbance, label_break
 from .seasonal import add_innovation, seasonal_rmse
 from .state import seek_from_first
 
@@ -26,13 +27,19 @@ def monitor(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> N
         scale = _scale(state, state.first, length, rules)
         innovation = load(state.values, state.first) - predict(state, day)
         first_score = score(innovation * scale)
+        if rules.tracing:
+            _note_peek(state, state.first, length, rules, work)
         if first_score > rules.thresholds[np.uint64(length)] and _is_break(state, length, scale, rules, work):
+            if rules.tracing:
+                _note_break(state, length, rules, work)
             label_break(state, breaks, day, median_residual(work, length), scale, rules)
             seek_from_first(state)
             return
         if first_score <= rules.outlier_threshold:
             update(state, day, innovation)
             add_innovation(state, day, innovation, rules.rmse_bins)
+        elif rules.tracing:
+            note(rules, Note.REJECTED, day)
         state.first += 1
 
 
@@ -51,11 +58,16 @@ def _peek_length(state: Record, rules: Record) -> int:
 
 
 @inlined
-def _scale(state: Record, start: int, length: int, rules: Record) -> Lanes:
-    """One over the RMSE of eq. 11 for a peek window, and zero in the bands not tested."""
+def _rmse(state: Record, start: int, length: int, rules: Record) -> Lanes:
+    """That of eq. 11, for a peek window."""
     middle = (_day(state, start) + _day(state, start + length - 1)) >> 1
-    rmse = seasonal_rmse(state, middle, rules.rmse_bins, rules.rmse_observations)
-    return load(rules.tested, 0) / maximum(rmse, load(state.madogram, 0))
+    return maximum(seasonal_rmse(state, middle, rules.rmse_bins, rules.rmse_observations), load(state.madogram, 0))
+
+
+@inlined
+def _scale(state: Record, start: int, length: int, rules: Record) -> Lanes:
+    """One over the RMSE, and zero in the bands not tested."""
+    return load(rules.tested, 0) / _rmse(state, start, length, rules)
 
 
 @inlined
@@ -77,11 +89,37 @@ def _is_break(state: Record, length: int, scale: Lanes, rules: Record, work: Rec
 
 
 @kernel
+def _note_peek(state: Record, row: int, length: int, rules: Record, work: Record, pending: bool = False) -> None:
+    """All that the tests would find in the peek window from `row` on; they themselves stop at the first that fails."""
+    day, scale, threshold = _day(state, row), _scale(state, state.first, length, rules), rules.thresholds[length]
+    count, anomalous, weakest = state.first + length - row, 0, np.inf
+    for step in range(count):
+        own = _score_into(state, row + step, scale, work, step)
+        anomalous, weakest = anomalous + (own > threshold), min(weakest, own)
+    change = median_residual(work, count) * scale
+    spread, end = angular_spread(work.changes, count, change), _day(state, row + count - 1)
+    note(rules, Note.SCORE, day, score(load(work.changes, 0)), threshold, pending)
+    note(rules, Note.PEEK, day, end, count, anomalous, weakest, spread, evidence(change, rules))
+    note_states(state, day, _rmse(state, state.first, length, rules), state.model_count, rules)
+
+
+@kernel
+def _note_break(state: Record, length: int, rules: Record, work: Record) -> None:
+    """The rest of its peek window, as the model that ends sees it."""
+    for step in range(1, length):
+        day = _day(state, state.first + step)
+        note(rules, Note.SCORE, day, score(load(work.changes, step)), rules.thresholds[length])
+        note_states(state, day, _rmse(state, state.first, length, rules), state.model_count, rules)
+
+
+@kernel
 def possible_onset(state: Record, rules: Record, work: Record) -> int:
     """The day from which the newest observations look like a disturbance that may yet be confirmed, or 0."""
     pending = state.end - state.first
     if not state.monitoring or pending == 0:
         return 0
+    for row in range(state.first, state.end if rules.tracing else 0):
+        _note_peek(state, row, pending, rules, work, True)
     scale = _scale(state, state.first, pending, rules)
     run = 0
     while run < pending and _score_into(state, state.end - 1 - run, scale, work, run) > rules.thresholds[pending]:

@@ -11,8 +11,9 @@ from ...errors import StandwatchError
 from ..bulc.updating import NO_LABEL, Beliefs, count_pairs, truth_tables
 from ..detector import kernel_arrays
 from ..findings import Cause, Findings, Outcome
-from ..observations import REFLECTANCE_SCALE, Observations, optical
+from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE, Observations, optical
 from ..rules import new_rules
+from ..trace import Trace, read_trace, start_trace
 from . import flow
 from .settings import COMBINATIONS, SlimsSettings
 from .thresholds import stream_of
@@ -79,6 +80,18 @@ class Slims:
             self._series,
             scratch,
         )
+
+    def traced(self, observations: Observations) -> Trace:
+        """As `Detector.traced`. `streams` has each one's spread, and the means through which its lines run."""
+        start_trace(self._rules, observations.days)
+        self.advance(observations)
+        _, (sums,), (streams,) = self._states
+        lines = {"spread": streams["spread"]}
+        for name, seasons in (("both", sums), ("current", sums[:, 1:])):
+            count = np.maximum(seasons["n"].sum(axis=1), 1)
+            lines[f"{name}_day"] = self._rules["first_day"][0] + DAYS_PER_YEAR * seasons["t"].sum(axis=1) / count
+            lines[f"{name}_nbr"] = seasons["y"].sum(axis=1) / count
+        return {**read_trace(self._rules, []), "streams": lines}
 
     def findings(self) -> Findings:
         """The common findings, `confirmed_day`, `magnitude` (of NBR), `cause` and `probability`; by stream, `criteria`,

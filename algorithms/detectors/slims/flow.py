@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiler import Record, entry_point, inlined
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE, Qa
+from ..trace import Note, note
 from .thresholds import ANOMALOUS, CRITERIA, CURRENT, MEAN_DNBR, PRIOR, SIGNS, TWO_YEAR
 
 MEAN, MAXIMUM, MINIMUM, ALL_AGREE = range(4)  # in the order of COMBINATIONS
@@ -75,7 +76,10 @@ def run_pixels(
                             _vote(sums[pixel], stream_states[pixel], thresholds, rules, criteria)
                         )
                     state.steps, state.fresh = due, 0
-                _observe(state, sums[pixel, stream], stream_states[pixel, stream], day, time, nbr, rules)
+                anomalous = _observe(state, sums[pixel, stream], stream_states[pixel, stream], day, time, nbr, rules)
+                if rules.tracing:
+                    note(rules, Note.TAKEN, day)
+                    note(rules, Note.STREAM, day, streams[row], nbr, anomalous)
 
 
 @inlined
@@ -91,13 +95,14 @@ def _nbr(nir: int, swir2: int, rules: Record) -> float:
 @inlined
 def _observe(
     state: Record, seasons: np.ndarray, stream: Record, day: int, time: float, nbr: float, rules: Record
-) -> None:
+) -> bool:
+    """Returns whether it is anomalous."""
     stream.newest_day, prior = day, seasons[0]
     season = seasons[int(time >= 0)]
     season.n, season.t, season.y = season.n + 1, season.t + time, season.y + nbr
     season.tt, season.ty, season.yy = season.tt + time * time, season.ty + time * nbr, season.yy + nbr * nbr
     if time < 0 or prior.n < rules.min_prior:
-        return
+        return False
     if season.n == 1:
         stream.mean = prior.y / prior.n
         stream.spread = max(math.sqrt(max(prior.yy - prior.y * stream.mean, 0) / (prior.n - 1)), rules.least_spread)
@@ -107,6 +112,7 @@ def _observe(
         stream.anomalous, stream.anomalous_sum = stream.anomalous + 1, stream.anomalous_sum + stream.mean - nbr
     _follow_drop(state.deep, day, stream.mean - nbr > rules.drop_dnbr)
     _follow_drop(state.slight, day, anomalous)
+    return anomalous
 
 
 @inlined

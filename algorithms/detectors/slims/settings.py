@@ -175,6 +175,9 @@ class SlimsSettings(Levelling, DetectorSettings):
     def for_outputs(self, names: Collection[str]) -> SlimsSettings:
         return self if self.bulc or "series" in names else replace(self, series_days=LONGEST_STEP)
 
+    def at_one_pixel(self) -> SlimsSettings:
+        return replace(self, bulc=False)
+
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         lines = ["Target season {} to {}; streams {}.".format(*self.season(), ", ".join(self.stream_names))]
         unused = {stream_of(sensor) for day, sensor in survey.passes if self.includes(day)} - set(self.stream_names)

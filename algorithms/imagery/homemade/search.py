@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from ...errors import Cancelled, StandwatchError
+from ...products import tags
 from ..containers import CUBES
 from ..dates import find_dates, readings
 from ..files import RASTERS, open_file
@@ -16,7 +17,6 @@ from ..inspection import Inspector
 from ..naming import check_band_order, is_label
 from ..scene import DamagedScene, Scene, Skipped
 from ..settings import ReadingSettings
-from ..stack import DOMAIN, ITEM
 from . import netcdf
 from .entries import Entry, assemble
 from .lists import LISTS, Listed, is_scene_list, read_date_list, read_scene_list
@@ -174,6 +174,6 @@ def _is_raster(path: Path, files: Mapping[Path, Path]) -> bool:
 def _is_our_own(dataset: Any) -> bool:
     """A stack or a map that lies among the scenes."""
     return bool(
-        dataset.GetMetadataItem(ITEM, DOMAIN)
-        or {"STANDWATCH_VERSION", "STANDWATCH_SIMULATED"} & set(dataset.GetMetadata())
+        dataset.GetMetadataItem(tags.STACK_INDEX, tags.STACK_DOMAIN)
+        or {tags.VERSION, "STANDWATCH_SIMULATED"} & set(dataset.GetMetadata())
     )

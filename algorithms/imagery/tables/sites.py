@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import StandwatchError
 from ...products.grid import Grid
-from ..placement import SNAP, reprojected
+from ..placement import reprojected
 from ..settings import TableSettings
 from .cells import read_rows
 from .columns import collect, find_column
@@ -60,17 +60,15 @@ def read_sites(
     across, up = table.numbers(place, decimal=True).values()
     x, y = reprojected(across, up, WGS84, grid.crs) if in_degrees else (across, up)
     positions = np.column_stack((across, up) if in_degrees else reprojected(x, y, grid.crs, WGS84))
-    west, x_step, _, north, _, y_step = grid.transform
-    columns, lines = np.floor((x - west) / x_step + SNAP), np.floor((y - north) / y_step + SNAP)
-    inside = (columns >= 0) & (columns < grid.width) & (lines >= 0) & (lines < grid.height)
-    names = table.columns[named[0]].map(str).tolist() if named else [""] * len(inside)
-    numbers = [np.full(len(inside), np.nan) if at is None else table.numbers([at], decimal=True)[at] for at in further]
+    pixels = list(map(grid.pixel_at, x.tolist(), y.tolist()))
+    names = table.columns[named[0]].map(str).tolist() if named else [""] * len(pixels)
+    numbers = [np.full(len(pixels), np.nan) if at is None else table.numbers([at], decimal=True)[at] for at in further]
     return [
         Site(
             name or str(at + 1),
             tuple(positions[at].tolist()) if np.isfinite(positions[at]).all() else None,
-            (int(columns[at]), int(lines[at])) if inside[at] else None,
+            pixel and pixel[:2],
             tuple(float(column[at]) for column in numbers),
         )
-        for at, name in enumerate(names)
+        for at, (name, pixel) in enumerate(zip(names, pixels))
     ]

@@ -148,3 +148,13 @@ def test_the_algorithms_chain_in_processing(plugin, scenes, tmp_path):
     annual = run("annual", INPUT=found["EVENT_DATES"], EVENT_LOSS=found["EVENT_LOSS"], OUTPUT=temporary)["OUTPUT"]
     assert np.array_equal(*(read(f"{folder}/MMI_scene_PerYear.tif") for folder in (annual, found["PRODUCTS"])))
     assert len(run("openedart", INPUT=found["PRODUCTS"], YEARLY=False)["LAYERS"]) == 11
+
+
+def test_years_without_images_are_not_processed_and_impossible_ones_are_told_at_once(scenes, tmp_path):
+    maps(scenes, tmp_path, first_year=2005, last_year=2030)
+    for name, code in (("mmi", 112), ("mmi_sum5", 112), ("conf", 1), ("confsum", 1), ("evty", np.nan)):
+        np.testing.assert_equal(np.unique(read(tmp_path / f"products/scene_Yearly/{name}_scene_2030.tif")), [code])
+    log = Log()
+    with pytest.raises(api.StandwatchError, match="The data covers 2001 to"):
+        maps(scenes, tmp_path, first_year=2030, feedback=log)
+    assert not any(log.shares)

@@ -198,3 +198,16 @@ def test_a_forest_service_delivery_draws_infinity_clear_and_nan_as_not_processed
 def test_a_folder_without_products_is_named(plugin, tmp_path):
     with pytest.raises(QgsProcessingException, match="holds no eDaRT products"):
         run("openedart", INPUT=str(tmp_path))
+
+
+def test_a_delivery_converts_with_its_canopy_loss(delivered, tmp_path):
+    folder, opened = delivered
+    api.annual_products(folder, tmp_path, first_year=2008, last_year=2015)
+    assert np.array_equal(read(tmp_path / "MMI_scene_PerYear.tif")[:, 0], opened("MMI_sc12a_PerYear")[2])
+
+
+def test_events_outside_the_chosen_years_are_drawn_and_named_as_such(plugin, events, tmp_path):
+    run("openedart", INPUT=str(api.annual_products(events, tmp_path, first_year=2010, last_year=2011)))
+    (layer,) = QgsProject.instance().mapLayersByName("Event year (EVYY), first of 3")
+    assert {"Before 2010", "2011", "After 2011"} <= set(legend_of(layer))
+    assert len({*drawn(layer)[0, :3], BACKGROUND}) == 4

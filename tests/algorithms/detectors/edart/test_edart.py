@@ -99,6 +99,23 @@ def test_a_loss_at_the_end_is_a_possible_event():
     assert (history.breaks, history.possible) == ([], DAYS[-4])
 
 
+def test_a_stray_anomaly_does_not_hide_a_possible_event():
+    values = lose(lose(landscape(), ONE, str(DAYS[-3]), 0.6), ONE, str(DAYS[-7]), 0.6, str(DAYS[-6]))
+    assert detect(values).pixel(0).possible == DAYS[-3]
+
+
+@pytest.mark.parametrize("later", [3, 5])
+def test_a_thinning_keeps_its_date_when_a_cut_follows(later):
+    values = lose(lose(landscape(), ONE, CUT, 0.25), ONE, str(DAYS[CUT_ROW + later]), 0.95)
+    assert days_of(detect(values)) == [DAYS[CUT_ROW]]
+
+
+def test_a_second_loss_that_begins_within_the_gap_is_not_counted_twice():
+    values = lose(lose(landscape(), ONE, "2004-06-01", 0.2), ONE, "2005-08-15", 0.4)
+    first, second = detect(values, event_gap=700).pixel(0).breaks
+    assert first.canopy_loss + second.canopy_loss == pytest.approx(100 * (1 - 0.8 * 0.6), abs=8)
+
+
 def test_early_detection_finds_an_event_in_the_first_inspected_image():
     values, settings = lose(landscape(), ONE, CUT, 0.6), {"detection_start": "2006-01-01"}
     assert days_of(detect(values, **settings)) == [DAYS[row_of("2006-01-01")]]
