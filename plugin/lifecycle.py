@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication
+from qgis.PyQt import QtGui, QtWidgets, sip
+from qgis.PyQt.QtCore import Qt
 
-from .provider import StandwatchProvider
+from ..algorithms.errors import missing_package
+from ..algorithms.processing.base import tr
+from .provider import ICON, StandwatchProvider
+
+MENU = "Standwatch"
+QAction = getattr(QtWidgets, "QAction", None) or QtGui.QAction
 
 
 class StandwatchPlugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: StandwatchProvider | None = None
+        self.action: Any = None
+        self.dock: Any = None
 
     def initProcessing(self) -> None:
         """All that `qgis_process` calls, so it needs no window."""
@@ -22,8 +32,36 @@ class StandwatchPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        icon = QtGui.QIcon(str(Path(ICON).with_name("inspector.svg")))
+        self.action = QAction(icon, tr("Pixel inspector"), self.iface.mainWindow())
+        self.action.setObjectName("StandwatchInspectorAction")
+        self.action.triggered.connect(self.open_inspector)
+        self.iface.addToolBarIcon(self.action)
+        self.iface.addPluginToRasterMenu(MENU, self.action)
+
+    def open_inspector(self) -> None:
+        """The dock is made only now, since matplotlib is slow to import and may be missing."""
+        if self.dock is None:
+            try:
+                from ..ui.dock import InspectorDock
+            except ImportError as error:
+                self.iface.messageBar().pushCritical(MENU, str(missing_package("matplotlib", error)))
+                return
+            from .inspector_link import InspectorLink
+
+            self.dock = InspectorDock(self.iface, InspectorLink())
+            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+        self.dock.open()
 
     def unload(self) -> None:
+        if self.dock is not None:
+            self.dock.shut_down()
+            self.iface.removeDockWidget(self.dock)
+            sip.delete(self.dock)
+        if self.action is not None:
+            self.iface.removePluginRasterMenu(MENU, self.action)
+            self.iface.removeToolBarIcon(self.action)
+            sip.delete(self.action)
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-            self.provider = None
+        self.dock = self.action = self.provider = None

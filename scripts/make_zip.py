@@ -15,6 +15,7 @@ CONTENTS = (
     "README.md",
     "algorithms/**/*.py",
     "plugin/*.py",
+    "ui/**/*.py",
     "resources/*",
     "docs/*",
 )

@@ -1,4 +1,7 @@
 import gc
+import subprocess
+import sys
+import zipfile
 
 import pytest
 
@@ -40,3 +43,15 @@ def plugin(qgis_iface, qgis_new_project):
     loaded.initGui()
     yield loaded
     loaded.unload()
+
+
+@pytest.fixture(scope="session")
+def plugins(tmp_path_factory):
+    """A folder with the zip, unpacked as QGIS's plugin manager would."""
+    from shared_data import ROOT
+
+    folder = tmp_path_factory.mktemp("plugins")
+    subprocess.run([sys.executable, ROOT / "scripts/make_zip.py", folder], check=True)
+    with zipfile.ZipFile(next(folder.glob("*.zip"))) as archive:
+        archive.extractall(folder)
+    return folder

@@ -34,7 +34,11 @@ def imports_of(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down_the_layers(layer):
-    above = ("standwatch.plugin", *(f"standwatch.algorithms.{name}" for name in LAYERS[: LAYERS.index(layer)]))
+    above = (
+        "standwatch.plugin",
+        "standwatch.ui",
+        *(f"standwatch.algorithms.{name}" for name in LAYERS[: LAYERS.index(layer)]),
+    )
     allowed = {"standwatch", *sys.stdlib_module_names, *PACKAGES[layer]}
     imports = [(path.name, name) for path in (ROOT / "algorithms" / layer).rglob("*.py") for name in imports_of(path)]
     assert imports
@@ -45,7 +49,12 @@ def test_imports_point_down_the_layers(layer):
     ("module", "unwanted"),
     [
         ("standwatch.plugin.lifecycle", ["numba", "standwatch.algorithms.products.gdalio"]),
-        ("standwatch.api, standwatch.algorithms.engine.worker", ["qgis", "PyQt5", "PyQt6"]),
+        ("standwatch.ui.dock", ["numba", "standwatch.algorithms.products.gdalio"]),
+        ("standwatch.ui.plots.export", ["numba", "qgis", "PyQt5", "PyQt6"]),
+        (
+            "standwatch.algorithms.engine.inspecting, standwatch.api, standwatch.algorithms.engine.worker",
+            ["qgis", "PyQt5", "PyQt6"],
+        ),
     ],
 )
 def test_qgis_and_numba_stay_in_their_own_processes(module, unwanted):

@@ -49,7 +49,7 @@ class _Seen(NamedTuple):
 
 class Inspector:
     """A request has `source`; `x` and `y` in its CRS, or for a `table` its settings and a `point`; and `methods`, which
-    gives each detector's settings. It may have the `mask` and the `land_cover` of a map.
+    gives each detector's settings. `inputs` may give, by detector, the `mask` and `land_cover` of its map.
 
     `scene` hears of work that also serves other pixels, and `pixel` of the rest, so that each can be cancelled alone.
     """
@@ -156,11 +156,11 @@ class Inspector:
         context = {}
         if isinstance(settings, EdartSettings):
             load_kernel(method, settings, observations.bands, self._scene)
-            context = self._peers(stack, settings, request.get("land_cover")).for_pixels([place["pixel"]])
+            context = self._peers(stack, settings, _input(request, method, "land_cover")).for_pixels([place["pixel"]])
         return _Seen(observations, settings, context, place, stack.grid)
 
     def _prepared(self, request: Message, method: Method, given: DetectorSettings) -> tuple[Stack, DetectorSettings]:
-        masked = bool(request.get("mask"))
+        masked = bool(_input(request, method, "mask"))
         return self._remembered(
             (given, masked), lambda: prepare(method, self._data, given, masked, _Quiet(self._scene))[:2]
         )
@@ -199,7 +199,7 @@ class Inspector:
         history = detection.pixel()
         if history.outcome not in (Outcome.DISTURBED, Outcome.UNDISTURBED):
             remarks.append(f"Not monitored here: {OUTCOME_LABELS[history.outcome]}.")
-        if seen.grid and _is_masked(request.get("mask"), seen.grid, seen.place["pixel"], settings):
+        if seen.grid and _is_masked(_input(request, method, "mask"), seen.grid, seen.place["pixel"], settings):
             remarks.append("The map's mask leaves this pixel out. This is what it would have shown.")
         events = [
             {**vars(one), "day": one.day.toordinal(), "confirmed": one.confirmed.toordinal()} for one in history.breaks
@@ -224,6 +224,10 @@ class _Quiet(Feedback):
     def __init__(self, other: Feedback) -> None:
         super().__init__()
         self.check, self.progress = other.check, other.progress  # type: ignore[method-assign]
+
+
+def _input(request: Message, method: Method, name: str) -> str | None:
+    return request.get("inputs", {}).get(method.name, {}).get(name)
 
 
 def _pixel_in(stack: Stack, request: Mapping[str, Any]) -> Window:

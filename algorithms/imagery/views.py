@@ -65,8 +65,9 @@ def _image(stack: Stack, day: int, window: Window, check: Callable[[], None]) ->
 def chip(stack: Stack, pixel: Window, days: list[int], check: Callable[[], None]) -> dict[str, object] | None:
     """The surroundings of a pixel on the first of these days that is nearly clear, or else on the clearest."""
     best: tuple[float, int, np.ndarray] | None = None
+    reach = min(CHIP_REACH, max(stack.grid.width, stack.grid.height) - 1)
     for day in days[:CANDIDATES]:
-        image, clear = _image(stack, day, pixel.grown(CHIP_REACH), check)
+        image, clear = _image(stack, day, pixel.grown(reach), check)
         if best is None or clear.mean() > best[0] + 0.05:
             best = clear.mean(), day, image
     return best and {"day": best[1], "colours": legends.coloured(best[2], legends.shown_bands(optical(stack.bands)))}

@@ -109,7 +109,7 @@ def _parameter(name: str, declared: Setting) -> Any:
         types = qgis_enum("ProcessingDateTimeParameterDataType", QgsProcessingParameterDateTime, "Type")
         return QgsProcessingParameterDateTime(name, caption, types.Date, optional=True)
     if declared.kind in (Kind.NAMES, Kind.DATES, Kind.CLASSES):
-        return QgsProcessingParameterString(name, caption, ",".join(map(str, default)) or None, optional=True)
+        return QgsProcessingParameterString(name, caption, as_text(default) or None, optional=True)
     if declared.kind is Kind.SWITCH:
         return QgsProcessingParameterBoolean(name, caption, default)
     if declared.kind is Kind.CHOICE:
@@ -119,9 +119,16 @@ def _parameter(name: str, declared: Setting) -> Any:
     types = qgis_enum("ProcessingNumberParameterType", QgsProcessingParameterNumber, "Type")
     number_type = types.Integer if declared.kind is Kind.WHOLE else types.Double
     parameter = QgsProcessingParameterNumber(name, caption, number_type, default, False, *declared.limits)
-    decimals = max(len(f"{value:.{MOST_DECIMALS}f}".rstrip("0").partition(".")[2]) for value in declared.limits)
-    parameter.setMetadata({"widget_wrapper": {"decimals": max(decimals, 3)}})
+    parameter.setMetadata({"widget_wrapper": {"decimals": decimals_of(declared)}})
     return parameter
+
+
+def decimals_of(declared: Setting) -> int:
+    return max(3, *(len(f"{end:.{MOST_DECIMALS}f}".rstrip("0").partition(".")[2]) for end in declared.limits or ()))
+
+
+def as_text(value: Any) -> str:
+    return "" if value is None else ",".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
 
 
 class GeoTiffDestination(QgsProcessingParameterRasterDestination):

@@ -1,29 +1,14 @@
 """The zip, unpacked as QGIS's plugin manager would, run by QGIS's own programs."""
 
 import configparser
-import json
-import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 from qgis.core import QgsApplication
-from qgis_tools import environment_with_plugin, qgis_process
+from qgis_tools import drive, environment_with_plugin, qgis_process
 from scenes import read
-from shared_data import ROOT, shared
-
-import standwatch
-
-
-@pytest.fixture(scope="module")
-def plugins(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plugins")
-    subprocess.run([sys.executable, ROOT / "scripts/make_zip.py", folder], check=True)
-    with zipfile.ZipFile(folder / f"standwatch-{standwatch.__version__}.zip") as archive:
-        archive.extractall(folder)
-    return folder
+from shared_data import shared
 
 
 @pytest.fixture
@@ -65,22 +50,7 @@ def test_qgis_process_reports_an_empty_folder(environment, tmp_path):
 
 
 def test_the_dialogs_put_a_styled_map_in_the_real_window(plugins, scene_folder, tmp_path):
-    environment = environment_with_plugin(plugins, tmp_path)
-    environment.update(QT_QPA_PLATFORM="xcb", SCENES=str(scene_folder), REPORT=str(tmp_path))
-    script = Path(__file__).with_name("drive_window.py")
-    command = [
-        "xvfb-run",
-        "-a",
-        "-s",
-        "-screen 0 1600x1000x24",
-        "qgis",
-        "--nologo",
-        "--noversioncheck",
-        "--code",
-        script,
-    ]
-    subprocess.run(["timeout", "240", *command], env=environment, capture_output=True)
-    report = json.loads((tmp_path / "report.json").read_text())
+    report = drive(Path(__file__).with_name("drive_window.py"), plugins, tmp_path, SCENES=scene_folder)
     assert report == {
         "layers": [["Disturbance year", "paletted"], ["Stack", "multibandcolor"]],
         "numba_in_qgis": False,

@@ -1,8 +1,10 @@
 """Drive the real QGIS: its Processing registry, its renderer and its `qgis_process` program."""
 
+import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 from qgis.core import (
@@ -68,3 +70,28 @@ def environment_with_plugin(plugins, home):
 def qgis_process(environment, *arguments):
     program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian's wrapper passes a flag that 3.22 lacks
     return subprocess.run([program, *map(str, arguments)], env=environment, capture_output=True, text=True)
+
+
+def drive(script, plugins, folder, screen="1600x1000", **variables):
+    """Run a script that uses `real_window` in the QGIS application, and return its result."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "report.json").unlink(missing_ok=True)
+    environment = environment_with_plugin(plugins, folder / "profile")
+    environment.update(QT_QPA_PLATFORM="xcb", REPORT=str(folder), PYTHONPATH=str(Path(__file__).parent))
+    environment.update({name: str(value) for name, value in variables.items()})
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        f"-screen 0 {screen}x24",
+        "qgis",
+        "--nologo",
+        "--noversioncheck",
+        "--code",
+        script,
+    ]
+    done = subprocess.run(["timeout", "400", *command], env=environment, capture_output=True, text=True)
+    assert (folder / "report.json").exists(), f"QGIS ended with {done.returncode}: {done.stderr[-5000:]}"
+    report = json.loads((folder / "report.json").read_text())
+    assert not report["errors"], "\n".join(report["errors"])
+    return report["result"]

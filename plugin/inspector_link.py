@@ -1,0 +1,106 @@
+"""The inspector's link to its worker, which never waits. algorithms/engine/inspector_worker.py is the other end."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingUtils
+from qgis.PyQt.QtCore import QObject, QProcess, QProcessEnvironment, pyqtSignal
+
+from ..algorithms.engine.wire import decode, encode
+from ..algorithms.errors import StandwatchError
+from .interpreter import worker_python
+from .worker_link import ENTRY
+
+GRACE_MS = 300  # for the worker to stop by itself
+KEPT_OUTPUT = 2000  # bytes of what it printed
+
+
+class InspectorLink(QObject):
+    """Signals carry the job's name, and come only for its latest request. The worker starts when it is needed."""
+
+    result = pyqtSignal(str, object)
+    error = pyqtSignal(str, object)
+    info = pyqtSignal(str, object)
+    progress = pyqtSignal(str, object)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.process: Any = None
+        self._awaited: dict[str, int] = {}  # by job
+        self._sent, self._printed = 0, b""
+
+    def ask(self, job: str, request: dict[str, Any]) -> None:
+        self._sent += 1
+        self._awaited[job] = self._sent
+        try:
+            process = self.process or self._start()
+        except StandwatchError as error:
+            self._fail(str(error))
+            return
+        process.write(encode({**request, "id": self._sent, "job": job}).encode() + b"\n")
+
+    def forget(self, *jobs: str) -> None:
+        for job in jobs:
+            self._awaited.pop(job, None)
+
+    def awaits(self, job: str) -> bool:
+        return job in self._awaited
+
+    def stop(self) -> None:
+        process, self.process, self._awaited = self.process, None, {}
+        if process:
+            process.blockSignals(True)
+            process.closeWriteChannel()
+            if not process.waitForFinished(GRACE_MS):
+                process.kill()
+                process.waitForFinished()
+            process.deleteLater()
+
+    def _start(self) -> Any:
+        python, variables = worker_python()
+        environment = QProcessEnvironment()
+        for name, value in {**variables, "TMPDIR": QgsProcessingUtils.tempFolder()}.items():  # which QGIS clears
+            environment.insert(name, value)
+        process = self.process = QProcess(self)
+        self._printed = b""
+        process.setProcessEnvironment(environment)
+        process.readyReadStandardOutput.connect(self._read)
+        process.readyReadStandardError.connect(self._keep_printed)
+        process.finished.connect(self._ended)
+        process.errorOccurred.connect(
+            lambda error: self._ended() if error == QProcess.ProcessError.FailedToStart else None
+        )
+        process.start(python, [str(ENTRY), "--inspector"])
+        return process
+
+    def _read(self) -> None:
+        while self.process and self.process.canReadLine():
+            try:
+                kind, (number, value) = decode(bytes(self.process.readLine()))
+            except (ValueError, TypeError):  # whatever Python printed as it started
+                continue
+            job = next((job for job, awaited in self._awaited.items() if awaited == number), None)
+            if kind in ("info", "progress") and self.awaits("inspect"):
+                job = "inspect"  # it may be waiting for work that an earlier request began
+            elif job and kind in ("result", "error"):
+                del self._awaited[job]
+            if job:
+                getattr(self, kind).emit(job, value)
+
+    def _keep_printed(self) -> None:
+        self._printed = (self._printed + bytes(self.process.readAllStandardError()))[-KEPT_OUTPUT:]
+
+    def _ended(self, *_: Any) -> None:
+        process, self.process = self.process, None
+        crashed = process.exitStatus() == QProcess.ExitStatus.CrashExit
+        lines = [] if crashed else self._printed.decode(errors="replace").strip().splitlines()
+        process.deleteLater()
+        self._fail(
+            f"The inspector's worker stopped{f' ({lines[-1]})' if lines else ''}. Click again to start it anew; if it "
+            f"keeps stopping, check that {process.program()} can import numpy, numba and GDAL."
+        )
+
+    def _fail(self, message: str) -> None:
+        self._awaited = {}
+        self.error.emit("inspect", message)

@@ -1,0 +1,36 @@
+"""From a click to the finished plot in the real QGIS, on 423 dates. Usage: bench_inspector.py FOLDER
+
+Exits 1 if a target is missed.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from bench_detectors import SIDE, report, scene_in
+from qgis_tools import drive
+
+from standwatch import api
+
+LIMIT = 250  # ms
+
+
+def main(folder):
+    scenes = scene_in(folder / "large", "--rows", str(SIDE), "--cols", str(SIDE)) / "scenes"
+    stacks = {"PACKED": folder / "packed.tif", "LINKED": folder / "linked.vrt"}
+    for path in stacks.values():
+        path.exists() or api.build_stack(scenes, path)
+    found = drive(
+        Path(__file__).with_name("drive_clicks.py"), Path(sys.prefix, "plugins"), folder / "inspector", **stacks
+    )
+    print(f"linked stack, first click in a place: {found.pop('linked'):.0f} ms")
+    print(f"longest pause of QGIS's window: {found.pop('longest_pause'):.0f} ms")
+    targets = [("progress is shown on the linked stack", found.pop("progress"), 1)]
+    for name, times in found.items():
+        measured = f"{name}: {LIMIT} ms over the median of {np.median(times):.0f} ms (slowest {max(times):.0f})"
+        targets.append((measured, LIMIT / np.median(times), 1))
+    return report(targets)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1]).resolve()))

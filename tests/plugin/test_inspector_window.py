@@ -1,0 +1,98 @@
+"""The inspector in the real QGIS application. One run of drive_inspector.py serves all these tests."""
+
+from pathlib import Path
+
+import pytest
+from osgeo import osr
+from qgis_tools import drive
+from scenes import DAYS, NORTH, WEST, image_on
+
+from standwatch import api
+
+
+@pytest.fixture(scope="module")
+def seen(plugins, stack, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inspector")
+    api.detect("sccd", stack, {"year": folder / "year.tif"}, probability=0.9)
+    rows = [
+        f"{name},{day},{','.join(map(str, image_on(day)[:6, row, 5]))}"
+        for name, row in (("a $cut$", 3), ("forest", 8))
+        for day in DAYS
+    ]
+    (folder / "plots.csv").write_text("\n".join(["plot,date,blue,green,red,nir,swir1,swir2", *rows]))
+    files = {"STACK": stack, "YEAR": folder / "year.tif", "TABLE": folder / "plots.csv"}
+    return drive(Path(__file__).with_name("drive_inspector.py"), plugins, folder, **files)
+
+
+def test_a_click_shows_the_cut_and_why_it_is_one(seen):
+    report = seen["clicking"]
+    assert "Pixel inspector" in seen["menu"]
+    assert report["start"]
+    assert report["cut"].startswith("Column 5, row 3: 1 disturbance.")
+    assert report["events"] == [["S-CCD", "2004-06-06", "disturbance"]]
+    assert report["chips"] == [True, True]
+    nir, swir2 = image_on(DAYS[78])[[3, 5], 3, 5]
+    assert f"2004-06-06, LT05, NBR {(nir - swir2) / (nir + swir2):.3f}" in report["hover"].replace("&nbsp;", " ")
+    assert all(part in report["why"] for part in (f"Peek window to {DAYS[83]}", "6 of 6", "A break: disturbance"))
+    assert report["layers"] == ["2004-06-06", "<b>Stack</b> $x$"]
+    assert report["zoom"] == 0.4
+
+
+def test_arrow_keys_step_and_the_newest_click_wins(seen):
+    assert (seen["clicking"]["stepped"], seen["clicking"]["latest"]) == ("Column 10, row 7", "Column 3, row 9")
+
+
+def test_pixels_are_found_and_outlined_under_another_crs(seen):
+    report, utm, degrees = seen["places"], osr.SpatialReference(), osr.SpatialReference()
+    assert (report["inside"], report["beyond"]) == ("Column 5, row 3", "Column 6, row 4")
+    utm.ImportFromEPSG(32610)
+    degrees.SetFromUserInput("OGC:CRS84")
+    back = osr.CoordinateTransformation(degrees, utm)
+    corners = {(round(x - WEST, 2), round(NORTH - y, 2)) for x, y, _ in back.TransformPoints(report["outline"])}
+    assert corners == {(180, 120), (210, 120), (180, 150), (210, 150)}
+    x, y, _ = back.TransformPoint(-122.99793, 44.25193)
+    assert report["typed"] == f"Column {(x - WEST) // 30:.0f}, row {(NORTH - y) // 30:.0f}"
+    first, second = ["Column 7, row 7", "1 of 2: <i>first</i>"], ["Column 9, row 7", "2 of 2: second"]
+    assert report["points"] == [first, second, first]
+
+
+def test_settings_come_with_a_result_move_the_plot_and_reach_the_dialog_and_the_project(seen):
+    report = seen["settings"]
+    assert (report["brought"], report["kept"], report["before"], report["reset"]) == (0.9, "Column 5, row 3", 1, 1)
+    assert "end_date cannot be 'May'" in report["bad"]
+    assert "no change from" in report["after"]
+    assert report["dialog"] == [0.9, "2004-01-01", "<b>Stack</b> $x$"]
+    assert report["cleared"]
+    assert report["reopened"] == [report["after"], "Year (S-CCD)", "SWIR1"]
+
+
+def test_it_exports_and_follows_the_theme_and_the_dock_area(seen):
+    report = seen["looks"]
+    assert (report["exported"], report["dark"], report["wide"]) == (["2004-06-06"], True, True)
+    assert "disturbed according to S-CCD, COLD, CMFDA" in report["all"]
+
+
+@pytest.mark.parametrize(
+    ("step", "text"),
+    [
+        ("outside", "outside the stack"),
+        ("blank", "has no clear observation"),
+        ("dead", "worker stopped"),
+        ("revived", "1 disturbance"),
+        ("removed", "The layer Year was removed. Now inspecting <b>Stack</b> $x$."),
+        ("next", "Column 12, row 8: no change"),
+    ],
+)
+def test_mishaps_are_calm_and_the_next_click_works(seen, step, text):
+    assert text in seen["mishaps"][step]
+
+
+def test_a_table_and_the_sample_can_be_inspected(seen):
+    cut, forest = seen["mishaps"]["table"]
+    assert cut.startswith("Point a $cut$: 1 disturbance")
+    assert forest.startswith("Point forest: no change")
+    assert seen["sample"].startswith("Column 80, row 80: ")
+
+
+def test_unloading_leaves_nothing(seen):
+    assert seen["unloading"] == {"worker": False, "markers": 0, "menus": [], "widgets": [], "numba": False}

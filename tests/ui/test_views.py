@@ -1,0 +1,178 @@
+"""The inspector's engine and plots, without Qt: they must tell what the maps tell."""
+
+import csv
+import json
+import math
+from datetime import date
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from osgeo import gdal
+from scenes import CUT_DAY, DAYS, LATE_CUT, NEVER_SEEN, NORTH, SELDOM_SEEN, WEST, image_on, read, write_raster
+from shared_data import shared
+
+from standwatch import api
+from standwatch.algorithms.engine.inspecting import Inspector
+from standwatch.algorithms.engine.methods import METHODS
+from standwatch.algorithms.engine.wire import decode, encode
+from standwatch.algorithms.imagery.stack import open_stack
+from standwatch.ui.coordinates import two_numbers
+from standwatch.ui.plots import marks, quantities
+from standwatch.ui.plots.export import export
+from standwatch.ui.plots.pixel import Pixel
+from standwatch.ui.plots.sheet import Sheet
+from standwatch.ui.plots.view import View
+
+
+@pytest.fixture(scope="module")
+def inspect(tmp_path_factory):
+    inspector = Inspector(tmp_path_factory.mktemp("scratch"), api.Feedback(), api.Feedback())
+
+    def inspect(source, row, column, inputs=None, **methods):
+        x, x_step, _, y, _, y_step = open_stack(source).grid.transform
+        place = {"x": x + (column + 0.5) * x_step, "y": y + (row + 0.5) * y_step}
+        request = {"source": str(source), "methods": methods, "inputs": inputs or {}, **place}
+        return Pixel(decode(encode(inspector.inspect(request))))
+
+    return inspect
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sample")
+    return api.build_stack(api.sample_scene(folder / "scenes", size=40)[0], folder / "packed.tif")
+
+
+def sheet_of(view, size=(5.8, 5.2)):
+    sheet = Sheet(Figure(size, 96), marks.LIGHT)
+    view.draw(sheet)
+    FigureCanvasAgg(sheet.figure).draw()
+    return sheet
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_events_equal_those_of_the_map_whose_settings_it_is_given(method, sample, inspect, tmp_path):
+    rasters = api.detect(method, sample, tmp_path, **({"target_year": 2014} if method == "slims" else {})).rasters
+    settings = json.loads(gdal.Open(str(rasters["year"])).GetMetadataItem("STANDWATCH_SETTINGS"))
+    dates, possible = (
+        api.ordinal_day(read(rasters[name])).reshape(-1, 40, 40) for name in ("event_dates", "possible_event")
+    )
+    random = np.random.default_rng(1)
+    kinds = [random.permutation(np.argwhere(kind))[:15] for kind in (dates[0] > 0, dates[0] == 0, possible[0] > 0)]
+    assert len(kinds[0]) == 15
+    for number, (row, column) in enumerate(np.concatenate(kinds)):
+        view = View(inspect(sample, row, column, **{method: settings}), "nbr")
+        assert [one["day"] for one in view.run.events if one["disturbance"]] == [
+            day for day in dates[:, row, column] if day
+        ]
+        assert view.run.possible == possible[0, row, column]
+        for chosen, day in enumerate(view.pixel.days if number % 5 == 0 else ()):
+            view.chosen = chosen
+            assert view.explanation().startswith(date.fromordinal(day).isoformat())
+
+
+def test_each_peek_window_in_real_noise_explains_the_decision_that_was_taken(inspect, tmp_path):
+    stack, breaks = api.build_stack(shared("data/colorado-landsat"), tmp_path / "stack.vrt"), 0
+    for row, column in np.ndindex(5, 5):
+        for name, widest in (("sccd", 30), ("cold", 45)):
+            run = inspect(stack, row, column, **{name: {}}).runs[name]
+            peek, scores = run.notes["peek"], run.notes["score"]
+            decided = ~np.isin(peek["day"], scores["day"][scores["pending"] > 0])
+            passed = peek["day"][decided & (peek["anomalous"] == peek["length"]) & (peek["spread"] < widest)]
+            assert passed.tolist() == [one["day"] for one in run.events if one["day"] > run.notes["window"]["day"][0]]
+            breaks += len(passed)
+    assert breaks > 20
+
+
+@pytest.mark.parametrize("size", [(4.2, 5), (5.8, 5.2), (7.4, 3.9), (14, 8)], ids=str)
+def test_no_text_overlaps_or_is_cut_off(size, stack, inspect):
+    for methods in [*([name] for name in METHODS), METHODS]:
+        sheet = sheet_of(View(inspect(stack, 3, 5, **{name: {} for name in methods}), "nbr"), size)
+        ticks = [one for panel in sheet.panels for one in panel.axes.get_yticklabels()]
+        texts = [*sheet.figure.texts, *ticks, *sheet.panels[-1].axes.get_xticklabels()]
+        texts += [label for panel in sheet.panels for label in panel.labels]
+        boxes = [
+            (one.get_text(), one.get_window_extent().padded(-1.5))
+            for one in texts
+            if one.get_visible() and one.get_text()
+        ]
+        assert [text for text, box in boxes if sheet.figure.bbox.count_contains(box.corners()) < 4] == []
+        assert [(a, b) for at, (a, box) in enumerate(boxes) for b, other in boxes[:at] if box.overlaps(other)] == []
+
+
+@pytest.mark.parametrize("pixel", [NEVER_SEEN, SELDOM_SEEN, LATE_CUT], ids=["never", "seldom", "late"])
+def test_every_view_draws_a_pixel_with_little_to_show(pixel, stack, inspect):
+    for methods in [*([name] for name in METHODS), METHODS]:
+        view = View(inspect(stack, *pixel, **{name: {} for name in methods}), "red")
+        written = [one.get_text() for one in sheet_of(view).figure.findobj(Text)]
+        assert ("No clear observations" in written) == (pixel == NEVER_SEEN) or list(methods) == ["slims"]
+        if list(methods) == ["sccd"]:
+            assert ("Pending" in written) == (f"pending since {DAYS[-3]}" in view.explanation()) == (pixel == LATE_CUT)
+
+
+def test_slims_draws_the_least_squares_lines_and_gives_the_criteria(stack, inspect):
+    sheet = sheet_of(View(inspect(stack, 3, 5, slims={"target_year": 2004}), "nbr"))
+    days = [day for day in DAYS if day.year in (2003, 2004) and 5 <= day.month <= 10]
+    nir, swir2 = np.array([image_on(day)[[3, 5], 3, 5] for day in days], float).T
+    x, nbr = np.array([day.toordinal() for day in days]), (nir - swir2) / (nir + swir2)
+    lines = [line.get_xydata() for line in sheet.panels[0].axes.lines if len(line.get_xdata()) == 2]
+    for own in (x > 0, x >= date(2004, 1, 1).toordinal()):
+        ends = x[own][[0, -1]]
+        fitted = np.column_stack([ends, np.polyval(np.polyfit(x[own], nbr[own], 1), ends)])
+        assert any(np.allclose(line, fitted, atol=1e-4, rtol=0) for line in lines)
+    assert [row[1][0][0] for row in sheet.table[1:]] == ["✓"] * 5 + ["5", "1"]
+
+
+def test_a_masked_pixel_and_an_impossible_setting_are_explained(stack, inspect, tmp_path):
+    mask = {"sccd": {"mask": str(write_raster(tmp_path / "mask.tif", np.ones((2, 2), np.uint8)))}}
+    assert "mask leaves this pixel out" in View(inspect(stack, 3, 5, mask, sccd={}), "nbr").explanation()
+    assert "mask" not in View(inspect(stack, 1, 1, mask, sccd={}), "nbr").explanation()
+    view = View(inspect(stack, 3, 5, sccd={"end_date": "2001-03-01"}), "nbr")
+    assert "The series is too short" in view.explanation()
+    assert len(sheet_of(view).panels) == 1
+
+
+def test_exports(stack, inspect, tmp_path):
+    view = View(inspect(stack, 3, 5, **{name: {} for name in METHODS}), "ndvi")
+    for suffix, start in ((".png", b"\x89PNG"), (".svg", b"<?xml"), (".pdf", b"%PDF"), (".csv", b"date,sensor")):
+        export(view, tmp_path / f"pixel{suffix}", "$\\frac$ <&>")
+        assert (tmp_path / f"pixel{suffix}").read_bytes().startswith(start)
+    rows = {row["date"]: row for row in csv.DictReader((tmp_path / "pixel.csv").read_text().splitlines())}
+    cut, before = rows[str(CUT_DAY)], rows[str(DAYS[70])]
+    assert (len(rows), cut["sccd_event"], cut["sccd_peek_end"]) == (len(DAYS), "disturbance", str(DAYS[83]))
+    states = sum(float(before[f"sccd_{state}_nir"]) for state in ("trend", "annual", "semiannual"))
+    assert states == pytest.approx(float(before["sccd_predicted_nir"]), abs=1e-5)
+    assert states == pytest.approx(0.32 * (1 + 0.1 * math.sin(2 * math.pi * DAYS[70].toordinal() / 365.25)), abs=0.005)
+    with pytest.raises(api.StandwatchError, match=r"end its name in \.png"):
+        export(view, tmp_path / "pixel.doc", "")
+
+
+def test_an_index_has_the_spread_that_its_bands_give_it():
+    bands, values, spreads = ("nir", "swir2"), np.array([3000.0, 800.0]), np.array([90.0, 40.0])
+    nir, swir2 = np.random.default_rng(0).normal(values, spreads, (20_000, 2)).T
+    expected = np.std((nir - swir2) / (nir + swir2))
+    assert quantities.Quantity("nbr", bands).spread(values, spreads) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("500165, 4899915", (WEST + 165, NORTH - 105)),
+        ("500165,4899915", (WEST + 165, NORTH - 105)),
+        ("44,25; −122,5", (44.25, -122.5)),
+        ("44.25°S 122.5°W", (-44.25, -122.5)),
+        ("""44°15'00.0"N 122°30'36.0"W""", (44.25, -122.51)),
+        ("POINT (5.5 49.25)", (5.5, 49.25)),
+    ],
+)
+def test_typed_positions(text, numbers):
+    assert two_numbers(text) == pytest.approx(numbers)
+
+
+@pytest.mark.parametrize("text", ["", "here", "1.5", "1 2 3", "1.5 2.5 3.5 4.5"])
+def test_what_is_no_position_is_refused(text):
+    with pytest.raises(api.StandwatchError, match="Type two numbers"):
+        two_numbers(text)

@@ -1,0 +1,1 @@
+"""The pixel inspector. Nothing here imports numba, and `plots` needs no Qt."""

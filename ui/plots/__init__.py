@@ -1,0 +1,1 @@
+"""What the inspector shows of one pixel, drawn with matplotlib from the kernels' notes."""

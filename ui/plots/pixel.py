@@ -1,0 +1,93 @@
+"""The worker's answer about one pixel, in the form that the plots use. Days are ordinal days."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ...algorithms.detectors.observations import MISSING, Qa
+from ...algorithms.engine.methods import METHODS
+
+Notes = dict[str, np.ndarray]  # one kind of note, by field; detectors/trace.py lists them
+Event = dict[str, Any]  # the fields of `arrays.Break`
+
+
+def iso(day: float) -> str:
+    return date.fromordinal(int(day)).isoformat()
+
+
+def ordinal(text: str) -> int:
+    return date.fromisoformat(text).toordinal()
+
+
+def rows_of(notes: Notes, chosen: Any) -> Notes:
+    return {name: values[chosen] for name, values in notes.items()}
+
+
+def last_of_each_day(notes: Notes) -> Notes:
+    """In date order. A kernel may look at an observation several times, and its last look decides."""
+    _, first = np.unique(notes["day"][::-1], return_index=True)
+    return rows_of(notes, len(notes["day"]) - 1 - first)
+
+
+def note_on(notes: Notes, day: int) -> dict[str, Any] | None:
+    found = np.flatnonzero(notes["day"] == day)
+    return rows_of(notes, found[-1]) if len(found) else None
+
+
+class Run:
+    """What one detector made of the pixel. With an `error`, it has nothing else."""
+
+    def __init__(self, name: str, reply: dict[str, Any], pixel: Pixel) -> None:
+        self.method, self.error = METHODS[name], reply.get("error", "")
+        self.events: list[Event] = reply.get("events", [])
+        self.possible: int = reply.get("possible", 0)
+        self.remarks: list[str] = reply.get("remarks", [])
+        if self.error:
+            return
+        self.settings: Any = self.method.settings.of(reply["settings"])
+        self.notes: dict[str, Notes] = reply["notes"]
+        self.findings, self.tested = reply["findings"], reply["tested"]
+        rows = reply["offered"][pixel.clear[reply["offered"]]]
+        rows = rows[np.isin(pixel.days[rows], self.notes["taken"]["day"])]
+        if not self.method.streaming:  # of several on one day, the first
+            rows = rows[np.unique(pixel.days[rows], return_index=True)[1]]
+        self.used = np.isin(np.arange(len(pixel.days)), rows)
+        self.rejected = self.used & np.isin(pixel.days, self.notes["rejected"]["day"])
+
+    @property
+    def tested_days(self) -> np.ndarray:
+        """Those on which a change could have been found."""
+        days = np.unique(np.concatenate([self.notes[kind]["day"] for kind in ("score", "change", "judged", "stream")]))
+        if self.method.streaming:
+            return days[(days >= self.settings.season()[0].toordinal()) & ~np.isnan(self.findings["probability"])]
+        return days
+
+    def event_on(self, day: int) -> Event | None:
+        return next((event for event in self.events if event["day"] == day), None)
+
+
+class Pixel:
+    def __init__(self, reply: dict[str, Any]) -> None:
+        self.days, self.qa, self.bands = reply["days"], reply["qa"], tuple(reply["bands"])
+        self.sensors = np.array(reply["sensors"], str)
+        self.values = np.where(reply["values"] == MISSING, np.nan, reply["values"])  # (date, band), × 10,000
+        self.clear, self.seen = self.qa <= Qa.WATER.value, self.qa != Qa.FILL.value
+        self.runs = {name: Run(name, run, self) for name, run in reply["runs"].items()}
+        self.bounds: list[float] | None = reply.get("bounds")  # in a stack: west, south, east, north
+        self.points, self.point = reply.get("points", []), reply.get("point", 0)  # in a table
+        self.name = "Column {}, row {}".format(*reply["pixel"]) if self.bounds else f"Point {self.points[self.point]}"
+
+    def state(self, row: int, run: Run | None) -> str:
+        """Of one observation, in a word or two."""
+        if not self.clear[row]:
+            return "no data" if self.qa[row] == Qa.FILL.value else Qa(self.qa[row]).name.lower()
+        if run is None or run.error:
+            return "clear"
+        return "rejected" if run.rejected[row] else "clear" if run.used[row] else "not used"
+
+    def row_on(self, day: int) -> int | None:
+        rows = np.flatnonzero((self.days == day) & self.clear)
+        return int(rows[0]) if len(rows) else None

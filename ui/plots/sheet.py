@@ -1,0 +1,172 @@
+"""A figure of panels on one time axis, with a legend and perhaps a table, laid out for any size of dock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import ScalarFormatter
+
+from .marks import Mark, Theme
+from .panel import FONT, Panel, Span, line_style, literal, text_width
+from .ticks import DayFormatter, DayLocator, ValueLocator
+
+Cell = tuple[str, str]  # text, and a field of `Theme`
+# In points.
+LINE, MARGIN, TICK_LABELS, HANDLE = 1.45 * FONT, 4, 36, 15
+SIDE_SHARE, LOW = (
+    0.11,
+    270,
+)  # titles stand beside their panels if they take this share of the width, or under this height
+NARROWEST = 260  # of the panels, for the table to stand beside them
+REACH = 9  # within which the mouse finds an observation
+SHORTEST_VIEW = 20  # days
+YEAR_LINES = Mark("", "rule", dashes="-", size=0.6)
+
+
+class Sheet:
+    def __init__(self, figure: Any, theme: Theme) -> None:
+        self.figure, self._theme = figure, theme
+        figure.clear()
+        figure.set_facecolor(theme.paper)
+        self._pool: list[Panel] = []
+        self._key: dict[str, Mark] = {}
+        self._loose: list[Any] = []  # the artists that `arrange` makes
+        self.panels: list[Panel] = []
+        self.heading = ""
+        self.table: list[list[Cell]] = []
+        self.whole: Span = (0, 1)
+        self.zoom: Span | None = None
+
+    def begin(self, panels: Sequence[tuple[str, float]], days: Sequence[int]) -> list[Panel]:
+        """Empty panels with these titles and shares of the height, that span the days."""
+        self._pool += [self._new_panel() for _ in panels[len(self._pool) :]]
+        self.panels, self.table = self._pool[: len(panels)], []
+        self._key.clear()
+        first, last = (min(days), max(days)) if len(days) else (date.today().toordinal(),) * 2
+        margin = max(0.012 * (last - first), SHORTEST_VIEW / 2)
+        self.whole = first - margin, last + margin
+        years = range(date.fromordinal(first).year, date.fromordinal(last).year + 2)
+        for panel in self._pool:
+            panel.clear()
+            panel.axes.set_visible(panel in self.panels)
+        for panel, (title, weight) in zip(self.panels, panels):
+            panel.title, panel.weight = title, weight
+            panel.axes.xaxis.set_visible(panel is self.panels[-1])
+            panel.axes.yaxis.set_major_locator(ValueLocator())
+            panel.axes.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
+            panel.verticals(YEAR_LINES, [date(year, 1, 1).toordinal() for year in years], zorder=0)
+        return self.panels
+
+    def _new_panel(self) -> Panel:
+        axes, theme = self.figure.add_axes((0, 0, 1, 1), label=str(len(self.figure.axes))), self._theme
+        axes.set(facecolor=theme.paper, autoscale_on=False)
+        axes.set_title("", y=1)  # with a height of its own, matplotlib does not search for one at every drawing
+        axes.tick_params(colors=theme.faint, labelcolor=theme.ink, labelsize=FONT - 0.5, length=2, pad=2)
+        for name, spine in axes.spines.items():
+            spine.set(color=theme.faint, linewidth=0.6, visible=name in ("left", "bottom"))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_label_coords(0, 0)  # likewise
+        axes.xaxis.set_major_locator(DayLocator())
+        axes.xaxis.set_major_formatter(DayFormatter())
+        return Panel(axes, theme, self._key)
+
+    @property
+    def view(self) -> Span:
+        """The days shown: the zoom, moved and cut to lie within the series."""
+        first, last = self.zoom or self.whole
+        length = min(max(last - first, SHORTEST_VIEW), self.whole[1] - self.whole[0])
+        first = min(max(first, self.whole[0]), self.whole[1] - length)
+        return first, first + length
+
+    def arrange(self) -> None:
+        """Call it after plotting, zooming or resizing."""
+        for artist in self._loose:
+            artist.remove()
+        self._loose = []
+        width, height = self.figure.get_size_inches() * 72
+        top = height - MARGIN
+        if self.heading:
+            self._write(MARGIN, top - LINE / 2, self.heading, weight="bold")
+            top -= 1.3 * LINE
+        top, bottom, right = self._draw_legend(width, top), MARGIN + LINE, width - 2 * MARGIN
+        columns = [max(text_width(text) for text, _ in column) + 3 * MARGIN for column in zip(*self.table)]
+        if columns and width - sum(columns) >= NARROWEST:
+            right -= sum(columns) + MARGIN
+            self._draw_table(right + 4 * MARGIN, top - MARGIN, columns, FONT)
+        elif columns:
+            shrunk = min(1, (width - MARGIN) / sum(columns))
+            self._draw_table(MARGIN, LINE * len(self.table) + MARGIN, [one * shrunk for one in columns], FONT * shrunk)
+            bottom += LINE * len(self.table) + MARGIN
+        titles = max(text_width(line) for panel in self.panels for line in panel.title.split("\n")) + MARGIN
+        beside = titles <= SIDE_SHARE * width or top - bottom < LOW
+        left, gap = TICK_LABELS + beside * titles, 2 * MARGIN if beside else LINE + MARGIN
+        top -= beside * (LINE - MARGIN)  # for the events' labels
+        unit = max(top - bottom - gap * len(self.panels), 1) / sum(panel.weight for panel in self.panels)
+        for panel in self.panels:
+            tall, title = unit * panel.weight, panel.title.replace("-\n", "-").replace("\n", " ")
+            top -= gap + tall
+            panel.axes.set_position((left / width, top / height, max(right - left, 1) / width, tall / height))
+            panel.axes.set_xlim(self.view)
+            if beside:
+                self._write(MARGIN, top + tall / 2, panel.title, linespacing=0.95)
+            else:
+                self._write(left, top + tall + LINE / 2, title)
+            self._spread_labels(panel, 0 if beside else text_width(title), right - left)
+
+    def _write(self, x: float, y: float, text: str, colour: str = "ink", size: float = FONT, **details: Any) -> None:
+        place, hue = self.figure.dpi_scale_trans, getattr(self._theme, colour)
+        self._loose.append(
+            self.figure.text(
+                x / 72, y / 72, literal(text), transform=place, color=hue, size=size, va="center", **details
+            )
+        )
+
+    def _draw_legend(self, width: float, top: float) -> float:
+        """Entries flow like words, which takes less room and time than matplotlib's columns. Returns its lower edge."""
+        x, y, place = float(MARGIN), top - LINE / 2, self.figure.dpi_scale_trans
+        for label, mark in sorted(self._key.items(), key=lambda entry: not entry[1].leads):
+            length = HANDLE + text_width(label) + 2 * MARGIN
+            if x + length > width + MARGIN and x > MARGIN:
+                x, y = MARGIN, y - LINE
+            if mark.marker or mark.dashes:
+                across = np.array([HANDLE / 2] if mark.marker else [mark.size / 2, HANDLE - 3 - mark.size / 2]) + x
+                handle = Line2D(across / 72, [y / 72] * len(across), transform=place, **line_style(mark, self._theme))
+            else:
+                shade = {"facecolor": getattr(self._theme, mark.colour), "alpha": 1.3 * mark.opacity}
+                handle = Rectangle((x / 72, (y - 4) / 72), (HANDLE - 3) / 72, 8 / 72, transform=place, **shade)
+            self._loose.append(self.figure.add_artist(handle))
+            self._write(x + HANDLE, y, label)
+            x += length
+        return y - LINE / 2
+
+    def _draw_table(self, left: float, top: float, columns: list[float], size: float) -> None:
+        for line, row in enumerate(self.table):
+            for x, (text, colour) in zip(np.cumsum([left, *columns]), row):
+                self._write(x, top - (line + 0.5) * LINE, text, colour, size, weight="normal" if line else "bold")
+
+    def _spread_labels(self, panel: Panel, start: float, width: float) -> None:
+        """A label stands right of its day, or else left of it, or else is left out."""
+        (first, last), taken = self.view, [(-math.inf, start), (width, math.inf)]
+        for label in panel.labels:
+            x, length = (label.get_position()[0] - first) / (last - first) * width, text_width(label.get_text())
+            places = {"left": (x, x + length), "right": (x - length, x)}
+            free = [side for side, (a, b) in places.items() if all(b <= low or a >= high for low, high in taken)]
+            label.set(visible=bool(free) and 0 <= x <= width, horizontalalignment=free[0] if free else "left")
+            taken += [places[side] for side in free[:1]]
+
+    def nearest(self, axes: Any, x: float, y: float, days: np.ndarray) -> int | None:
+        """The row of the observation near a place on the canvas. Panels without spots go by the date alone."""
+        panel = next((panel for panel in self.panels if panel.axes is axes), None)
+        spots = panel and (panel.spots or [spot for other in self.panels for spot in other.spots[:1]])
+        if not (panel and spots):
+            return None
+        rows, heights = (np.concatenate(part) for part in zip(*spots))
+        across, up = axes.transData.transform(np.column_stack([days[rows], heights])).T
+        distances = np.nan_to_num(np.hypot(across - x, up - y if panel.spots else 0), nan=np.inf)
+        return int(rows[distances.argmin()]) if len(rows) and distances.min() <= REACH * self.figure.dpi / 72 else None

@@ -1,0 +1,85 @@
+"""One pixel as it is shown: by one detector or by all, in one quantity, perhaps with one observation chosen."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from . import cmfda, cold, edart, marks, sccd, slims, timeline
+from .common import Reason, draw_observations
+from .pixel import Pixel, Run, iso
+from .quantities import Quantity
+from .sheet import Sheet
+
+MODULES: dict[str, Any] = {"sccd": sccd, "cold": cold, "cmfda": cmfda, "slims": slims, "edart": edart}
+_UNTESTED = {
+    "not used": "It is out of the dates, the season or the valid range, a second image of its day, or one that the "
+    "detector passes over.",
+}
+
+
+class View:
+    def __init__(self, pixel: Pixel, quantity: str) -> None:
+        self.pixel, self.quantity = pixel, Quantity(quantity, pixel.bands)
+        only = next(iter(pixel.runs.values())) if len(pixel.runs) == 1 else None
+        self.run: Run | None = None if only is None or only.error else only
+        self.chosen: int | None = None  # the row of an observation
+
+    def draw(self, sheet: Sheet) -> None:
+        if self.run:
+            MODULES[self.run.method.name].draw(sheet, self.pixel, self.run, self.quantity)
+        elif len(self.pixel.runs) > 1:
+            timeline.draw(sheet, self.pixel, self.quantity)
+        else:
+            (panel,) = sheet.begin([(self.quantity.title, 1)], self.pixel.days)
+            draw_observations(panel, self.pixel, self.quantity, None)
+        if self.chosen is not None:
+            span, day = self._reason(self.chosen).span, self.pixel.days[self.chosen]
+            for panel in sheet.panels:
+                panel.spans(marks.CHOSEN_SPAN, [span] if span else [])
+                panel.verticals(marks.PROJECTED._replace(label=""), [day])
+                for rows, heights in panel.spots:
+                    panel.plot(marks.CHOSEN, self.pixel.days[rows[rows == self.chosen]], heights[rows == self.chosen])
+        sheet.arrange()
+
+    def describe(self, row: int) -> str:
+        """Date, sensor and value."""
+        pixel, value = self.pixel, self.quantity.of(self.pixel.values[row])
+        parts = [
+            iso(pixel.days[row]),
+            pixel.sensors[row],
+            "" if np.isnan(value) else f"{self.quantity.title} {value:.3f}",
+        ]
+        state = pixel.state(row, self.run)
+        return ", ".join(filter(None, [*parts, "" if state == "clear" else state]))
+
+    def _reason(self, row: int) -> Reason:
+        if self.run and self.run.used[row]:
+            return MODULES[self.run.method.name].explain(self.run, row, int(self.pixel.days[row]))
+        return Reason(_UNTESTED.get(self.pixel.state(row, self.run), ""))
+
+    def explanation(self) -> str:
+        """Of the chosen observation, or else of the pixel."""
+        if self.chosen is not None:
+            return f"{self.describe(self.chosen)}. {self._reason(self.chosen).text}".strip()
+        if not self.pixel.clear.any():
+            return f"{self.pixel.name} has no clear observation. Try another pixel."
+        if self.run:
+            return f"{self.pixel.name}: {_summary(self.run)} Click an observation to see how it was judged."
+        errors = {run.method.title: run.error for run in self.pixel.runs.values() if run.error}
+        failed = [error if title in error else f"{title}: {error}" for title, error in errors.items()]
+        if len(self.pixel.runs) == 1:
+            return failed[0]
+        found = [run.method.title for run in self.pixel.runs.values() if any(one["disturbance"] for one in run.events)]
+        return " ".join([f"{self.pixel.name}: disturbed according to {', '.join(found) or 'no detector'}.", *failed])
+
+
+def _summary(run: Run) -> str:
+    counts = Counter(event["label"] for event in run.events)
+    parts = [f"{count} {label}{'s' * (count > 1)}" for label, count in counts.items()]
+    parts += [f"a change pending since {iso(run.possible)}"] if run.possible else []
+    days = run.tested_days
+    nothing = f"no change from {iso(days[0])} to {iso(days[-1])}" if len(days) else "no result"
+    return " ".join([f"{', '.join(parts) or nothing}.", *run.remarks])

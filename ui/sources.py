@@ -1,0 +1,88 @@
+"""What can be inspected: stacks, results that name their stack and settings, and tables of pixel series."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal
+from qgis.core import QgsProject, QgsProviderRegistry, QgsRasterLayer, QgsVectorLayer
+
+from ..algorithms.engine.methods import METHODS
+from ..algorithms.processing.layers import TEXT_FILES
+from ..algorithms.products import tags
+
+DRIVERS = {".vrt": "VRT", ".tif": "GTiff", ".tiff": "GTiff", ".bsq": "ENVI"}
+TABLES = (*TEXT_FILES, ".xlsx", ".ods")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    path: str  # of the stack or the table
+    layer_id: str = ""  # empty for a table that is not in the project
+    is_table: bool = False
+    method: str = ""  # this and the rest are a result's
+    settings: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)  # its mask and land cover
+
+    @property
+    def key(self) -> str:
+        return self.layer_id or self.path
+
+    @property
+    def layer(self) -> Any:
+        return QgsProject.instance().mapLayer(self.layer_id)
+
+    @property
+    def caption(self) -> str:
+        return f"{self.name} ({METHODS[self.method].title})" if self.method else self.name
+
+
+def table_source(path: str) -> Source:
+    return Source(Path(path).name, path, is_table=True)
+
+
+def project_sources() -> list[Source]:
+    """In the order of the Layers panel."""
+    layers = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+    return list(filter(None, map(source_of, dict.fromkeys(filter(None, layers)))))
+
+
+def source_of(layer: Any) -> Source | None:
+    path = Path(QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or "")
+    if isinstance(layer, QgsVectorLayer) and path.suffix.lower() in TABLES:
+        return Source(layer.name(), str(path), layer.id(), is_table=True)
+    if not (isinstance(layer, QgsRasterLayer) and path.suffix.lower() in DRIVERS and path.is_file()):
+        return None
+    is_stack, about = _tags(path, path.stat().st_mtime_ns)
+    if is_stack:
+        return Source(layer.name(), str(path), layer.id())
+    with suppress(KeyError, ValueError):
+        inputs = {
+            name: about[tag] for name, tag in (("mask", tags.MASK), ("land_cover", tags.LAND_COVER)) if tag in about
+        }
+        stack, method = _found(about[tags.INPUT], path), METHODS[about[tags.METHOD]].name
+        inputs = {name: _found(recorded, path) for name, recorded in inputs.items()}
+        return Source(layer.name(), stack, layer.id(), False, method, json.loads(about[tags.SETTINGS]), inputs)
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _tags(path: Path, version: int) -> tuple[bool, dict[str, str]]:
+    """Another plugin may have told GDAL to raise, or not to."""
+    with suppress(RuntimeError):
+        if dataset := gdal.OpenEx(str(path), gdal.OF_RASTER, allowed_drivers=[DRIVERS[path.suffix.lower()]]):
+            return bool(dataset.GetMetadataItem(tags.STACK_INDEX, tags.STACK_DOMAIN)), dataset.GetMetadata()
+    return False, {}
+
+
+def _found(recorded: str, result: Path) -> str:
+    """An input that is no longer where it was may have moved with the result."""
+    name = recorded.replace("\\", "/").rpartition("/")[2]
+    places = [Path(recorded), *(folder / name for folder in list(result.parents)[:2])]
+    return next((str(place) for place in places if place.exists()), recorded)
