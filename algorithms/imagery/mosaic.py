@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from ..detectors.observations import MISSING, Qa
@@ -33,11 +35,15 @@ def best_classes(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def buffer_clouds(qa: np.ndarray, surroundings: np.ndarray, reach: int) -> None:
-    """Spread cloud, then shadow, over a square of `reach` pixels each way. `surroundings` has that margin more."""
+    """Spread cloud, then shadow, over a square of `reach` pixels each way. `surroundings` has that margin more.
+
+    Rows and columns are the last two axes.
+    """
     for spreading in (Qa.CLOUD.value, Qa.SHADOW.value):
         near = surroundings == spreading
         if near.any():
             for _ in range(2):  # down, then across
-                length = len(near) - 2 * reach
-                near = np.logical_or.reduce([near[shift : shift + length] for shift in range(2 * reach + 1)]).T
+                length = near.shape[-2] - 2 * reach
+                shifted = [near[..., shift : shift + length, :] for shift in range(2 * reach + 1)]
+                near = reduce(np.logical_or, shifted).swapaxes(-1, -2)
             qa[near & (_RANKS[qa] < _RANKS[Qa.SHADOW])] = spreading

@@ -12,6 +12,7 @@ from ..detectors.observations import LARGEST_STORED, MISSING, OPTICAL_BANDS, Obs
 from ..products.gdalio import quiet_gdal
 from ..products.grid import Grid, Window
 from . import mosaic
+from .containers import is_packed
 from .files import READ_OPTIONS, open_file, read_bands
 from .formats import QA_CODINGS
 from .placement import Placement, TilePlacer, fineness
@@ -20,6 +21,7 @@ from .stack import Member, Stack
 
 MOST_SAMPLES = 4  # a side, of the finer pixels whose mean is taken
 ONE_SCENE = 400  # bytes a pixel, for decoding and placing it
+VALUES_AT_ONCE = 2**18
 STORED_BYTES = 4  # of a value in a file of many dates
 
 
@@ -43,6 +45,8 @@ def read_tile(
 
     `margins` is `Margins.around`, for a run over many tiles of a stack with a cloud buffer.
     """
+    if _is_packed_as_is(stack) and tile.overlap(stack.grid.window) == tile:
+        return _read_packed(stack, tile, progress)
     passes, bands, reader, wide = (
         stack.passes,
         stack.bands,
@@ -73,6 +77,47 @@ def read_tile(
     )
 
 
+def _is_packed_as_is(stack: Stack) -> bool:
+    cube = stack.members[0].scene.qa
+    return bool(
+        cube
+        and is_packed(cube.path)
+        and len(stack.members) == len(stack.passes)
+        and all(one.grid is stack.grid and one.scene.qa and one.scene.qa.path is cube.path for one in stack.members)
+    )
+
+
+def _read_packed(stack: Stack, tile: Window, progress: Callable[[float], None]) -> Observations:
+    """All passes at once, since they are stored decoded and placed."""
+    scenes, bands, wide = [member.scene for member in stack.members], stack.bands, tile.grown(stack.cloud_buffer)
+    cube, inside = scenes[0].files()[0], wide.overlap(stack.grid.window) or tile
+    around = np.full((len(scenes), wide.height, wide.width), Qa.FILL.value, np.uint8)
+    numbers, classes = (
+        [scene.bands[band].index for scene in scenes for band in bands],
+        [s.qa.index for s in scenes if s.qa],
+    )
+    with quiet_gdal(**READ_OPTIONS):
+        dataset = open_file(cube)
+        stored = read_bands(dataset, cube, numbers + ([] if stack.cloud_buffer else classes), tile)
+        own = read_bands(dataset, cube, classes, inside) if stack.cloud_buffer else stored[len(numbers) :]
+    around[(..., *inside.within(wide))] = own
+    values = stored[: len(numbers)].reshape(len(scenes), len(bands), tile.height, tile.width)
+    qa, step = around[(..., *tile.within(wide))].copy(), max(VALUES_AT_ONCE // wide.pixels, 1)
+    for part in (slice(start, start + step) for start in range(0, len(scenes), step)):
+        _mark_padding(values[part], qa[part], bands)
+        if stack.cloud_buffer:
+            mosaic.buffer_clouds(qa[part], around[part], stack.cloud_buffer)
+        progress(min(part.stop / len(scenes), 1))
+    days, sensors = np.array([scene.day.toordinal() for scene in scenes], np.int32), tuple(s.sensor for s in scenes)
+    return Observations(days, bands, values.reshape(len(scenes), len(bands), -1), qa.reshape(len(scenes), -1), sensors)
+
+
+def _mark_padding(values: np.ndarray, qa: np.ndarray, bands: tuple[str, ...]) -> None:
+    """Whatever the QA says: some products, and most tools that clip them, pad with a value that means clear."""
+    brightest = values[..., : len(optical(bands)), :, :].max(axis=-3)
+    qa[brightest <= (0 if bands[0] in OPTICAL_BANDS else MISSING)] = Qa.FILL.value
+
+
 def read_classes(stack: Stack, window: Window, check: Callable[[], None]) -> np.ndarray:
     """What the QA alone says, as (pass, row, column). The window may reach outside the grid."""
     classes, reader = (
@@ -90,7 +135,7 @@ def read_classes(stack: Stack, window: Window, check: Callable[[], None]) -> np.
 class _TileReader:
     def __init__(self, stack: Stack, tile: Window, with_bands: bool) -> None:
         self._grid, self._tile, self._bands = stack.grid, tile, stack.bands
-        self._modelled, self._is_reflectance = len(optical(stack.bands)), stack.bands[0] in OPTICAL_BANDS
+        self._modelled = len(optical(stack.bands))
         self._placers: dict[int, TilePlacer] = {}
         self._placements: dict[tuple[Grid, int], Placement | None] = {}
         self._held: dict[Path, dict[Window, dict[int, np.ndarray]]] = defaultdict(dict)
@@ -135,8 +180,7 @@ class _TileReader:
             if layer := member.scene.bands.get(band):
                 self._read_band(layer, layer.grid or member.grid, target)
         qa[:] = classes
-        # Whatever the QA says: some products, and most tools that clip them, pad with a value that means clear.
-        qa[values[: self._modelled].max(axis=0) <= (0 if self._is_reflectance else MISSING)] = Qa.FILL.value
+        _mark_padding(values, qa, self._bands)
 
     def _read_band(self, layer: Layer, grid: Grid, target: np.ndarray) -> None:
         """By nearest neighbour or, from pixels at least twice as fine, as their mean."""

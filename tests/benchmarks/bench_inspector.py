@@ -27,8 +27,8 @@ def main(folder):
     print(f"longest pause of QGIS's window: {found.pop('longest_pause'):.0f} ms")
     targets = [("progress is shown on the linked stack", found.pop("progress"), 1)]
     for name, times in found.items():
-        measured = f"{name}: {LIMIT} ms over the median of {np.median(times):.0f} ms (slowest {max(times):.0f})"
-        targets.append((measured, LIMIT / np.median(times), 1))
+        measured = f"{name}: {LIMIT} ms over the slowest click of {max(times):.0f} ms (median {np.median(times):.0f})"
+        targets.append((measured, LIMIT / max(times), 1))
     return report(targets)
 
 

@@ -14,7 +14,7 @@ from .sheet import Sheet
 def draw(sheet: Sheet, pixel: Pixel, run: Run, quantity: Quantity) -> None:
     main, scores = panels = sheet.begin([(quantity.title, 3), (SCORE_TITLE, 1)], pixel.days)
     draw_observations(main, pixel, quantity, run)
-    draw_curves(main, run, quantity)
+    draw_curves(main, run.notes["curve"], quantity)
     draw_windows(panels, run)
     draw_scores(scores, run)
     draw_events(panels, run, PEEK_WINDOW)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...algorithms.detectors.observations import DAYS_PER_YEAR, Qa
+from ...algorithms.detectors.observations import Qa
 from . import marks
 from .panel import Panel, Span
 from .pixel import Event, Notes, Pixel, Run, iso, last_of_each_day, rows_of
@@ -16,7 +15,6 @@ from .quantities import Quantity
 
 # What the QA hides lies in rows along the bottom, at these shares of the height.
 RUG = ((Qa.CLOUD, marks.CLOUD, 0.03), (Qa.SHADOW, marks.SHADOW, 0.07), (Qa.SNOW, marks.SNOW, 0.1))
-UNSEEN = 20  # days of the year from the nearest observation
 
 
 class Reason(NamedTuple):
@@ -28,14 +26,6 @@ class Reason(NamedTuple):
 
 def verdict(passed: bool) -> str:
     return "✓\N{NO-BREAK SPACE}" if passed else "✗\N{NO-BREAK SPACE}"
-
-
-def in_seen_seasons(notes: Notes, run: Run) -> Notes:
-    """With NaN in its rows where no year has an observation: a model swings freely there, and is never tested."""
-    seen = np.zeros(math.ceil(DAYS_PER_YEAR), bool)
-    seen[(np.add.outer(run.notes["taken"]["day"], range(-UNSEEN, UNSEEN + 1)) % DAYS_PER_YEAR).astype(int)] = True
-    shown = seen[(notes["day"] % DAYS_PER_YEAR).astype(int), None]
-    return {name: np.where(shown, values, np.nan) if values.ndim > 1 else values for name, values in notes.items()}
 
 
 def by_model(notes: Notes) -> Iterator[Notes]:
@@ -78,9 +68,9 @@ def draw_observations(
         panel.remark("No clear observations")
 
 
-def draw_curves(panel: Panel, run: Run, quantity: Quantity, ahead: marks.Mark = marks.PROJECTED) -> None:
+def draw_curves(panel: Panel, notes: Notes, quantity: Quantity, ahead: marks.Mark = marks.PROJECTED) -> None:
     """One for each model, in the mark `ahead` where it runs past the observations that it was fitted on."""
-    for curve in by_model(in_seen_seasons(run.notes["curve"], run)):
+    for curve in by_model(notes):
         values, beyond = quantity.of(curve["predicted"]), curve["ahead"] > 0
         joined = np.convolve(beyond, (1, 1, 1), "full")[1:-1] > 0
         panel.plot(marks.PREDICTED, curve["day"], np.where(beyond, np.nan, values))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import marks
-from .common import Reason, by_model, draw_events, draw_observations, in_seen_seasons, verdict
+from .common import Reason, by_model, draw_events, draw_observations, verdict
 from .peeking import PEEK_WINDOW, SCORE_TITLE, draw_scores, draw_windows, explain_peek
 from .pixel import Notes, Pixel, Run
 from .quantities import Quantity
@@ -28,7 +28,7 @@ def _states(notes: Notes, quantity: Quantity) -> list[np.ndarray]:
 def draw(sheet: Sheet, pixel: Pixel, run: Run, quantity: Quantity) -> None:
     titles = [(quantity.title, 3.6), ("Trend", 1), ("Annual", 1), ("Semi-\nannual", 1), (SCORE_TITLE, 1.4)]
     main, *state_panels, scores = panels = sheet.begin(titles, pixel.days)
-    notes = in_seen_seasons(run.notes["states"], run)
+    notes = run.notes["states"]
     draw_observations(main, pixel, quantity, run, [quantity.of(notes["predicted"])])
     for panel, values in zip(state_panels, _states(notes, quantity)):
         panel.fit([values], 0.15, 0.15)

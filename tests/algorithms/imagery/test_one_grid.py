@@ -23,6 +23,8 @@ from scenes import (
 
 from standwatch import api
 from standwatch.algorithms.imagery.reading import read_tile
+from standwatch.algorithms.imagery.stack import open_stack
+from standwatch.algorithms.products.grid import Window
 
 
 def test_finer_pixels_are_averaged_and_their_qa_is_the_nearest(tmp_path):
@@ -178,3 +180,13 @@ def test_the_run_accounts_for_every_scene(tmp_path):
 def test_a_useless_option_is_explained(options, message, scene_folder, tmp_path):
     with pytest.raises(api.StandwatchError, match=message):
         api.build_stack(scene_folder, tmp_path / "stack.vrt", **options)
+
+
+def test_a_packed_copy_takes_a_cloud_buffer_as_the_scenes_do(tmp_path):
+    linked = api.build_stack(
+        api.sample_scene(tmp_path / "scenes", size=40)[0], tmp_path / "a.vrt", end_date="2006-01-01"
+    )
+    stacks = [open_stack(path).with_cloud_buffer(3) for path in (linked, api.build_stack(linked, tmp_path / "b.tif"))]
+    for window in (Window(0, 0, 40, 40), Window(14, 30, 9, 10)):
+        from_scenes, from_copy = (read_tile(stack.with_bands(("red", "nir")), window) for stack in stacks)
+        np.testing.assert_equal(vars(from_copy), vars(from_scenes))
