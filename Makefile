@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 # A folder in which the checkout appears under its package name, for Python, mypy and QGIS.
 PLUGINS := $(CURDIR)/$(VENV)/plugins
 PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin python3-venv \
-	python3-matplotlib xvfb xauth xdotool fonts-dejavu-core
+	python3-matplotlib python3-distributed xvfb xauth xdotool fonts-dejavu-core
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 .PHONY: demo test lint bench zip docs system clean
@@ -28,6 +28,7 @@ bench: $(VENV)/ready $(PEER)/ready
 	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
 	$(BIN)/python tests/benchmarks/bench_slims.py build/bench
 	$(BIN)/python tests/benchmarks/bench_edart.py build/bench
+	$(BIN)/python tests/benchmarks/bench_scale.py build/bench
 	$(BIN)/python tests/benchmarks/bench_inspector.py build/bench
 
 zip:

@@ -13,13 +13,15 @@ from typing import Any, Union
 from .algorithms.detectors.bulc.settings import BulcSettings
 from .algorithms.detectors.findings import Outcome
 from .algorithms.detectors.settings import SomeSettings
-from .algorithms.engine import annual, arrays, bulc, detection, points, stacking
+from .algorithms.engine import annual, arrays, bulc, detection, point_updates, points, stacking, updating
 from .algorithms.engine.arrays import ArrayDetection, Break, PixelHistory
 from .algorithms.engine.calibrating import Marks
 from .algorithms.engine.detection import Detection
 from .algorithms.engine.feedback import Feedback
-from .algorithms.engine.methods import BULC_OUTPUTS, Resources, method_named
+from .algorithms.engine.methods import Resources, method_named
 from .algorithms.engine.points import PointHistory
+from .algorithms.engine.update_settings import UpdateSettings
+from .algorithms.engine.updating import Update
 from .algorithms.errors import Cancelled, StandwatchError
 from .algorithms.imagery.containers import as_path
 from .algorithms.imagery.gridding import Extent
@@ -27,10 +29,12 @@ from .algorithms.imagery.indexing import Request
 from .algorithms.imagery.sample.settings import SampleSettings
 from .algorithms.imagery.settings import StackSettings, TableSettings
 from .algorithms.products import event_files
-from .algorithms.products.codes import ordinal_day
+from .algorithms.products.codes import Alert, ordinal_day
 from .algorithms.products.delivery import DeliverySettings
+from .algorithms.products.state_file import read_manifest, sole_writer
 
 __all__ = [
+    "Alert",
     "ArrayDetection",
     "Break",
     "Cancelled",
@@ -40,6 +44,7 @@ __all__ = [
     "PixelHistory",
     "PointHistory",
     "StandwatchError",
+    "Update",
     "annual_products",
     "build_stack",
     "detect",
@@ -47,6 +52,7 @@ __all__ = [
     "detect_points",
     "ordinal_day",
     "sample_scene",
+    "update",
     "update_classes",
 ]
 
@@ -113,20 +119,25 @@ def detect(
     land_cover: AnyPath | None = None,
     plots: AnyPath | None = None,
     products: AnyPath | None = None,
+    state: AnyPath | None = None,
     threads: int | None = None,
     memory: int | None = None,
+    scheduler: str | None = None,
     feedback: Feedback | None = None,
     **settings: Any,
 ) -> Detection:
     """Run a detector on a stack, or on anything that `build_stack` reads.
 
     `output` is a folder, which gets every raster, or the paths of those wanted, as in {"year": "year.tif"}.
-    `memory` is the budget in MiB. `changed` and `unchanged` are polygons on which SLIMS calibrates its thresholds.
+    `state` is a file to save, from which `update` goes on. `memory` is the budget in MiB, and `scheduler` the address
+    of a Dask scheduler.
+    `changed` and `unchanged` are polygons on which SLIMS calibrates its thresholds.
     eDaRT takes a `land_cover` raster and `plots` of known canopy loss, and writes its product set into the folder
     `products`, which is by default `output`/products; the settings of `annual_products` apply to that.
     """
-    if method == "bulc":
-        return update_classes(source, output, mask=mask, threads=threads, memory=memory, feedback=feedback, **settings)
+    if method == "bulc" and not state:
+        resources: dict[str, Any] = {"threads": threads, "memory": memory, "scheduler": scheduler}
+        return update_classes(source, output, mask=mask, feedback=feedback, **resources, **settings)
     if (changed or unchanged) and not (changed and unchanged and method == "slims"):
         raise StandwatchError("Calibration is for SLIMS, and needs both changed and unchanged areas.")
     if (land_cover or plots or products) and method != "edart":
@@ -141,15 +152,47 @@ def detect(
     return detection.detect(
         chosen,
         as_path(source),
-        _paths(output, chosen.outputs(checked)),
+        _outputs(output),
         checked,
         os.fspath(mask) if mask else None,
-        Resources.of({"threads": threads, "memory": memory}),
+        Resources.of({"threads": threads, "memory": memory, "scheduler": scheduler}),
         feedback or Feedback(),
         detection.Extras(
-            marks, os.fspath(land_cover) if land_cover else None, Path(plots) if plots else None, delivery
+            marks,
+            os.fspath(land_cover) if land_cover else None,
+            Path(plots) if plots else None,
+            delivery,
+            Path(state) if state else None,
         ),
     )
+
+
+def update(
+    state: AnyPath,
+    source: AnyPath | Sequence[AnyPath] | Mapping[AnyPath, str],
+    output: AnyPath | Mapping[str, AnyPath],
+    *,
+    threads: int | None = None,
+    memory: int | None = None,
+    scheduler: str | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Update:
+    """Advance a state in place by what is new in `source`, which is as for `build_stack`; or tables, for points.
+
+    `output` is as for `detect`, and also offers `alerts`, `alert_dates` and `alert_table`. For points it offers
+    `breaks` and `alert_table`. The settings are `skip_unfit`, `resample`, `end_date` and those of reading.
+    """
+    path, options, feedback = Path(state).resolve(), UpdateSettings.of(settings), feedback or Feedback()
+    resources = Resources.of({"threads": threads, "memory": memory, "scheduler": scheduler})
+    if not (sources := _sources(source)):
+        raise StandwatchError("No images were given. Choose the folder that holds the new ones.")
+    read_manifest(path)  # before a lock is made beside what may be no state
+    with sole_writer(path):
+        manifest = read_manifest(path)
+        if "points" in manifest:
+            return point_updates.update_points(path, manifest, list(sources), _outputs(output), options, feedback)
+        return updating.update_maps(path, manifest, sources, _outputs(output), options, resources, feedback)
 
 
 def annual_products(
@@ -183,16 +226,17 @@ def update_classes(
     mask: AnyPath | None = None,
     threads: int | None = None,
     memory: int | None = None,
+    scheduler: str | None = None,
     feedback: Feedback | None = None,
     **settings: Any,
 ) -> Detection:
     """Run BULC on dated class rasters. `source` is as for `build_stack`, and the rest as for `detect`."""
     return bulc.update_classes(
         _sources(source),
-        _paths(output, BULC_OUTPUTS),
+        _outputs(output),
         BulcSettings.of(settings),
         os.fspath(mask) if mask else None,
-        Resources.of({"threads": threads, "memory": memory}),
+        Resources.of({"threads": threads, "memory": memory, "scheduler": scheduler}),
         feedback or Feedback(),
     )
 
@@ -204,10 +248,8 @@ def _sources(source: AnyPath | Sequence[AnyPath] | Mapping[AnyPath, str]) -> dic
     return dict.fromkeys(map(as_path, [source] if isinstance(source, (str, os.PathLike)) else source), "")
 
 
-def _paths(output: AnyPath | Mapping[str, AnyPath], offered: Sequence[Any]) -> dict[str, Path]:
-    if isinstance(output, Mapping):
-        return {name: Path(path) for name, path in output.items()}
-    return {one.name: Path(output, one.file_name) for one in offered}
+def _outputs(output: AnyPath | Mapping[str, AnyPath]) -> dict[str, Path] | Path:
+    return {name: Path(path) for name, path in output.items()} if isinstance(output, Mapping) else Path(output)
 
 
 def detect_points(
@@ -216,12 +258,14 @@ def detect_points(
     output: AnyPath,
     *,
     stack: AnyPath | None = None,
+    state: AnyPath | None = None,
     feedback: Feedback | None = None,
     **settings: Any,
 ) -> list[PointHistory]:
     """Run a detector on tables of pixel series or, given a `stack`, at the points that they hold.
 
     The .csv or .gpkg file `output` gets a row for each break. The settings are the detector's and the table's.
+    For tables of series, `state` is a file to save, from which `update` goes on.
     """
     chosen = method_named(method)
     tables = [Path(table)] if isinstance(table, (str, os.PathLike)) else list(map(Path, table))
@@ -230,7 +274,14 @@ def detect_points(
     reading = _taken_from(settings, TableSettings)
     source = as_path(stack) if stack else None
     return points.detect_points(
-        chosen, tables, source, Path(output), chosen.settings.of(settings), reading, feedback or Feedback()
+        chosen,
+        tables,
+        source,
+        Path(output),
+        chosen.settings.of(settings),
+        reading,
+        feedback or Feedback(),
+        Path(state) if state else None,
     )
 
 

@@ -18,6 +18,7 @@ from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
 from ..algorithms.processing.slims import Slims
+from ..algorithms.processing.update import Update
 from .worker_link import run_in_worker
 
 ICON = str(Path(__file__).resolve().parent.parent / "resources" / "icon.svg")
@@ -37,7 +38,20 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (SampleScene, BuildStack, Sccd, Cold, Cmfda, Slims, Bulc, Edart, Points, Annual, OpenEdart):
+        for algorithm in (
+            SampleScene,
+            BuildStack,
+            Sccd,
+            Cold,
+            Cmfda,
+            Slims,
+            Bulc,
+            Edart,
+            Update,
+            Points,
+            Annual,
+            OpenEdart,
+        ):
             self.addAlgorithm(algorithm(run_in_worker))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

@@ -14,7 +14,7 @@ from shared_data import ROOT
 LAYERS = ["processing", "engine", "imagery", "products", "detectors"]
 PACKAGES = {
     "processing": {"qgis"},
-    "engine": {"numpy", "osgeo"},
+    "engine": {"numpy", "osgeo", "distributed"},
     "imagery": {"numpy", "osgeo"},
     "products": {"numpy", "osgeo", "matplotlib"},
     "detectors": {"numpy", "numba", "llvmlite"},

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Callable, ClassVar
 
 import numpy as np
 
 from ..errors import StandwatchError
 from .break_settings import BreakSettings
-from .breaks import BREAK, SUMMARY_FIELDS
+from .breaks import BREAK, DISTURBANCE, SUMMARY_FIELDS
 from .chisquare import as_z_score
 from .detector_settings import DetectorSettings
 from .findings import BREAK_PREFIXES, MAX_EVENTS, Findings
+from .keeping import Keeper, Rows, Tables, Views, views_of
 from .observations import Observations, optical
 from .preparation import make_batch, make_screen
 from .rules import break_rules
@@ -41,10 +43,29 @@ def kernel_arrays(
     return tuple(np.require(array, kind, ("C", "W")) for array, kind in typed)
 
 
-class Detector:
+class Resumable:
+    """A detector that was made `resumable` can be saved, and go on later with the same result."""
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        raise NotImplementedError
+
+    @cached_property
+    def _keeper(self) -> Keeper:
+        return Keeper(*self._kept())
+
+    def restore(self, tables: Tables | None, pixels: np.ndarray) -> None:
+        """Take up what `saved` gave for these pixels, or start afresh. Call it before the first `advance`."""
+        self._keeper.unpack(tables, pixels)
+
+    def saved(self, pixels: np.ndarray) -> Tables:
+        return self._keeper.pack(pixels)
+
+
+class Detector(Resumable):
     """Detection for a set of pixels. Feed it with `advance`, then read `findings`."""
 
     KERNEL: ClassVar[Any]  # takes the observations, the pixels, the screen and a batch, then `_arguments()`
+    STATE_BYTES: ClassVar[int] = 0  # of a resumable pixel, in memory
     KINDS: ClassVar[int] = 2  # of break; the first of BREAK_PREFIXES
     FURTHER_SUMMARY: ClassVar[list] = []  # fields that become findings of the same names
     _rules: np.ndarray
@@ -56,6 +77,23 @@ class Detector:
 
     def _arguments(self) -> tuple:
         raise NotImplementedError
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        """The summaries and the breaks. A subclass adds its state."""
+
+        def recorded(kind: int) -> Rows:
+            counts, room = self._summaries["counts"][:, kind], self._breaks.shape[2]
+            return Rows(
+                views_of(self._breaks[:, kind], self._screen.bands), lambda: (0, np.minimum(counts, room)), True
+            )
+
+        rows = {f"{prefix}events": recorded(kind) for kind, prefix in enumerate(BREAK_PREFIXES[: self.KINDS])}
+        return views_of(self._summaries, prefix="summary_"), rows
+
+    def verdicts(self) -> Findings:
+        """At least `count`, `latest_day` and `possible_day`, and all that `refinement` needs."""
+        days = {name: self._summaries[name].copy() for name in ("latest_day", "possible_day")}
+        return {"count": self._summaries["counts"][:, DISTURBANCE].copy(), **days}
 
     def _z(self, scores: np.ndarray) -> np.ndarray:
         return scores

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Callable, NamedTuple
 
@@ -87,6 +87,14 @@ class DetectorSettings(PeriodSettings):
     def for_outputs(self, names: Collection[str]) -> DetectorSettings:
         """Settings that give the same in these outputs, with less work."""
         return self
+
+    def open_ended(self, given: DetectorSettings, survey: Survey) -> DetectorSettings:
+        """Fitted settings, as they hold for a state: ready for any later image. `given` are the user's."""
+        return replace(self, end_date=None)
+
+    def is_training(self, last: date) -> bool:
+        """Whether images from this day on may still belong to a period that must be seen at once."""
+        return False
 
     def at_one_pixel(self) -> DetectorSettings:
         """Without what serves only maps."""

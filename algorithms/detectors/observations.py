@@ -62,7 +62,14 @@ class Observations:
             return self
         return replace(self, bands=tuple(self.bands[at] for at in kept), values=self.values[:, kept])
 
-    def at(self, pixels: np.ndarray | list[int]) -> Observations:
+    def with_thermal(self) -> Observations:
+        """With a thermal band, which is missing throughout if there was none."""
+        if THERMAL_BAND in self.bands:
+            return self
+        values = np.pad(self.values, ((0, 0), (0, 1), (0, 0)), constant_values=MISSING)
+        return replace(self, bands=(*self.bands, THERMAL_BAND), values=values)
+
+    def at(self, pixels: np.ndarray | list[int] | slice) -> Observations:
         return replace(self, values=self.values[..., pixels], qa=self.qa[:, pixels])
 
 

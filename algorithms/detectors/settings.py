@@ -100,6 +100,15 @@ class Settings:
                 raise StandwatchError(f"There is no setting '{name}'. Use {', '.join(likely)}.")
         return cls(**given)
 
+    def chosen(self, among: type[Settings] | None = None) -> dict[str, Any]:
+        """As `as_json`: those that are not the default, of all or of a base class's."""
+        declared = (among or self).declared()
+        return {
+            name: value
+            for name, value in self.as_json().items()
+            if name in declared and value != declared[name].default
+        }
+
     def as_json(self) -> dict[str, Any]:
         """Plain values that `of` reads back."""
         values = {name: getattr(self, name) for name in self.declared()}

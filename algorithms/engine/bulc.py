@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -13,32 +13,36 @@ from ..detectors.bulc.settings import BulcSettings
 from ..detectors.findings import NO_CLASS, Outcome
 from ..errors import StandwatchError
 from ..imagery.class_maps import open_class_maps
+from ..imagery.containers import on_disk
 from ..imagery.mask import prepare_mask
 from ..products.events import COMMON_RASTERS, Contents
-from ..products.findings_store import FindingsStore
+from ..products.findings_store import FindingsStore, save_tile
 from ..products.gdalio import gdal_cache
 from ..products.grid import Window
 from ..products.slims_rasters import bulc_rasters
 from ..products.staging import staged
 from ..products.writing import write_rasters
+from .crew import hired
 from .detection import Detection, provenance
 from .feedback import Feedback
 from .methods import BULC_OUTPUTS, Resources, load_detector_module
 from .outputs import GEOTIFF, check_distinct, output_path
-from .tiling import GDAL_CACHE, plan_tiles, run_tiles
+from .tiling import GDAL_CACHE, plan_tiles
 
 MOST_CLASSES = 64
 
 
 def update_classes(
     sources: Mapping[Path, str],
-    outputs: Mapping[str, Path],
+    outputs: Mapping[str, Path] | Path,
     settings: BulcSettings,
     mask: str | None,
     resources: Resources,
     feedback: Feedback,
 ) -> Detection:
     names = [raster.name for raster in BULC_OUTPUTS]
+    if isinstance(outputs, Path):
+        outputs = {one.name: outputs / one.file_name for one in BULC_OUTPUTS}
     if not outputs or not set(outputs) <= set(names):
         raise StandwatchError(f"Choose at least one output, from {', '.join(names)}.")
     paths = {name: output_path(path, GEOTIFF) for name, path in outputs.items()}
@@ -46,46 +50,43 @@ def update_classes(
     check_distinct(list(paths.values()), {one.path for one in maps.maps} | ({Path(mask).resolve()} if mask else set()))
     updating, detector = load_detector_module("bulc.updating"), load_detector_module("bulc.detector")
     dates, grid = maps.dates, maps.grid
-    plan = plan_tiles(
-        grid, maps.block, 16 * len(dates) + 8 * MOST_CLASSES + 400, resources.thread_count, resources.memory
-    )
 
-    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
+    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE), ExitStack() as hiring:
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
         scratch = staging.scratch(next(iter(paths.values())))
+        crew = hiring.enter_context(hired(resources, scratch, [on_disk(maps.maps[0].path.absolute())], feedback))
+        plan = plan_tiles(grid, maps.block, 16 * len(dates) + 8 * MOST_CLASSES + 400, crew.thread_count, crew.memory)
         chosen = prepare_mask(mask, grid, scratch / "mask.tif", feedback.check) if mask else None
 
-        def each_tile(start: float, end: float, work: Callable[[Window, np.ndarray, np.ndarray], None]) -> None:
-            def read(tile: Window, report: Callable[[float], None]) -> None:
+        def each_tile(start: float, end: float, work: Callable[..., Any], done: Callable[[Window, Any], Any]) -> None:
+            def read(tile: Window, report: Callable[[float], None]) -> Any:
                 inside = chosen.read(tile).ravel() > 0 if chosen else np.ones(tile.pixels, bool)
-                work(tile, np.where(inside, maps.read(tile, report), NO_CLASS), inside)
+                return work(tile, np.where(inside, maps.read(tile, report), NO_CLASS), inside)
 
-            run_tiles(plan.tiles, plan.threads, read, feedback.stage(start, end))
+            crew.map(read, plan.tiles, plan.threads, feedback.stage(start, end), done)
 
         seen: set[int] = set()
-        each_tile(0, 0.2, lambda tile, stored, inside: _collect(seen, stored))
+        each_tile(0, 0.2, lambda tile, stored, inside: np.unique(stored), lambda tile, found: _collect(seen, found))
         values = _class_values(seen, settings)
         ceiling = settings.posterior_levelling + (1 - settings.posterior_levelling) / len(values)
         if settings.sure_probability >= ceiling:
             feedback.warn(f"No event is possible: levelling keeps beliefs under {ceiling:.3g}. Lower sure_probability.")
         numbers = np.full(2**16, updating.NO_LABEL, np.int16)
         numbers[values] = range(len(values))
-        counts, lock = np.zeros((len(dates), len(values), len(values)), np.int64), threading.Lock()
+        counts = np.zeros((len(dates), len(values), len(values)), np.int64)
 
-        def count(tile: Window, stored: np.ndarray, inside: np.ndarray) -> None:
-            pairs = updating.count_pairs(numbers[stored], len(values))
-            with lock:
-                np.add(counts, pairs, out=counts)
+        def count(tile: Window, stored: np.ndarray, inside: np.ndarray) -> np.ndarray:
+            return updating.count_pairs(numbers[stored], len(values))
 
-        each_tile(0.2, 0.4, count)
+        each_tile(0.2, 0.4, count, lambda tile, pairs: np.add(counts, pairs, out=counts))
         tables, store = updating.truth_tables(counts, settings), FindingsStore(scratch)
 
         def update(tile: Window, stored: np.ndarray, inside: np.ndarray) -> None:
             findings = detector.run_bulc(numbers[stored], [day.toordinal() for day in dates], tables, values, settings)
             findings["outcome"][~inside] = Outcome.MASKED
-            store.add(tile, findings)
+            save_tile(scratch, tile, findings)
 
-        each_tile(0.4, 0.9, update)
+        each_tile(0.4, 0.9, update, lambda tile, _: store.adopt(tile))
         contents = Contents(
             range(dates[0].year, dates[-1].year + 1), (), store.event_axes(), len(store.event_counts) - 1
         )
@@ -100,8 +101,8 @@ def update_classes(
     return Detection(paths, store.outcomes)
 
 
-def _collect(seen: set[int], stored: np.ndarray) -> None:
-    seen.update(set(np.unique(stored).tolist()) - {NO_CLASS})
+def _collect(seen: set[int], found: np.ndarray) -> None:
+    seen.update(set(found.tolist()) - {NO_CLASS})
     if len(seen) > MOST_CLASSES:
         raise StandwatchError(f"The maps have over {MOST_CLASSES} different values. Give classes, or merge some.")
 

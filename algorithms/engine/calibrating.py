@@ -13,9 +13,9 @@ from ..detectors.slims.thresholds import calibrate, parse_thresholds, thresholds
 from ..errors import Cancelled, StandwatchError
 from ..imagery.mask import prepare_mask
 from ..products.grid import Grid, Window
+from .crew import Crew
 from .feedback import Feedback
 from .tile_runs import TileRuns
-from .tiling import run_tiles
 
 
 class Marks(NamedTuple):
@@ -26,7 +26,7 @@ class Marks(NamedTuple):
 
 
 def calibrated(
-    settings: SlimsSettings, marks: Marks, runs: TileRuns, grid: Grid, scratch: Path, feedback: Feedback
+    settings: SlimsSettings, marks: Marks, runs: TileRuns, crew: Crew, grid: Grid, scratch: Path, feedback: Feedback
 ) -> SlimsSettings:
     """Thresholds that the user gave for single streams stay."""
     masks = []
@@ -39,14 +39,15 @@ def calibrated(
             raise StandwatchError(f"The {name} areas are read as a mask. {error}") from error
     samples: dict[Window, list[np.ndarray]] = {}
 
-    def work(tile: Window, report: Callable[[float], None]) -> None:
+    def work(tile: Window, report: Callable[[float], None]) -> list[np.ndarray]:
         marked = [mask.read(tile).ravel() > 0 for mask in masks]
-        if np.any(marked):
-            criteria = runs.run(settings, tile, np.any(marked, axis=0), report)["criteria"]
-            samples[tile] = [criteria[one & ~other] for one, other in (marked, marked[::-1])]
+        if not np.any(marked):
+            return []
+        criteria = runs.run(settings, tile, np.any(marked, axis=0), report)["criteria"]
+        return [criteria[one & ~other] for one, other in (marked, marked[::-1])]
 
-    run_tiles(runs.plan.tiles, runs.plan.threads, work, feedback.stage(0, 0))
-    changed, unchanged = (np.concatenate(kind) for kind in zip(*samples.values()))
+    crew.map(work, runs.plan.tiles, runs.plan.threads, feedback.stage(0, 0), samples.__setitem__)
+    changed, unchanged = (np.concatenate(kind) for kind in zip(*filter(None, samples.values())))
     found, given = (
         calibrate(changed, unchanged, settings.stream_names, settings.thresholds()),
         parse_thresholds(settings.stream_thresholds),

@@ -17,8 +17,10 @@ from ..imagery.settings import StackSettings, TableSettings
 from ..products.delivery import DeliverySettings
 from .feedback import Feedback
 from .methods import EDART, METHODS, SLIMS, Resources
+from .update_settings import UpdateSettings
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+STATE_HELP = "also save this file, from which 'update' goes on"
 _METAVARS = {Kind.WHOLE: "N", Kind.NUMBER: "X", Kind.DATE: "YYYY-MM-DD", Kind.DATES: "DATES", Kind.MONTH_DAY: "MM-DD"}
 
 
@@ -88,6 +90,9 @@ def _parser() -> argparse.ArgumentParser:
         detect.add_argument("source", metavar="SOURCE", help="a stack, or anything that 'stack' reads")
         detect.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
         detect.add_argument("--mask", metavar="FILE", help="process only inside polygons, or where a raster is not 0")
+        detect.add_argument(
+            "--state", metavar="STATE", help=STATE_HELP if method.online else "it has none, and says so"
+        )
         for mark in ("changed", "unchanged") if method is SLIMS else ():
             detect.add_argument(f"--{mark}", metavar="FILE", help=f"polygons of {mark} forest, to calibrate on")
         if method is EDART:
@@ -105,6 +110,13 @@ def _parser() -> argparse.ArgumentParser:
         _add_settings(bulc, Resources)
         _add_settings(bulc, BulcSettings)
 
+    update = _command(commands, "update", "Advance a state by new scenes, and report what is new.", job="update")
+    update.add_argument("state", metavar="STATE", help="saved by 'detect' or 'points'; it is advanced in place")
+    update.add_argument("source", metavar="SOURCE", nargs="+", help="new scenes or rows, perhaps among the old ones")
+    update.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters and the alerts")
+    _add_settings(update, Resources)
+    _add_settings(update, UpdateSettings)
+
     annual = _command(commands, "annual", "Make eDaRT's product set from event rasters.", job="annual_products")
     annual.add_argument("source", metavar="EVENTS", help="a detector's output folder, or its raster of event dates")
     annual.add_argument("output", metavar="OUT_DIR", help="the folder for the products")
@@ -120,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
         points.add_argument("table", metavar="TABLE", nargs="+", help="pixel series or, with --stack, points")
         points.add_argument("output", metavar="OUT.csv", help="a .csv or .gpkg file for the breaks")
         points.add_argument("--stack", metavar="SOURCE", help="sample this stack at the points in TABLE")
+        points.add_argument("--state", metavar="STATE", help=STATE_HELP)
         _add_settings(points, method.settings)
         _add_settings(points, TableSettings)
     return parser

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..detectors.observations import Observations, optical
 from ..detectors.settings import Settings
 from ..detectors.slims.settings import SlimsSettings
 from ..errors import StandwatchError
+from ..imagery.containers import on_disk
 from ..imagery.gridding import finest_grid
 from ..imagery.mask import prepare_cover, prepare_mask
 from ..imagery.stack import Stack
@@ -26,23 +28,27 @@ from ..imagery.surveying import survey_stack
 from ..products import event_files, tags
 from ..products.delivery import DeliverySettings
 from ..products.event_files import EventFiles
-from ..products.events import Contents, needed_for
-from ..products.findings_store import FindingsStore
+from ..products.events import Contents, EventRaster
 from ..products.gdalio import gdal_cache
-from ..products.grid import Window
 from ..products.staging import staged
+from ..products.state_file import sole_writer
 from ..products.writing import write_rasters
 from .annual import deliver, output_folder
 from .calibrating import Marks, calibrated
+from .crew import Crew, hired
 from .feedback import Feedback
-from .methods import SCORES, Method, Resources
-from .outputs import GEOTIFF, check_distinct, output_path
+from .manifest import describe_run, identity
+from .mapping import mapper, refined
+from .methods import SCORES, Method, Resources, Table
+from .outputs import GEOTIFF, check_distinct, output_path, state_path
 from .peers import Peers, fit_peers
 from .plots import calibrated_on_plots, read_plots
 from .report import log_outcomes, report_predictions
 from .stacking import load_source
 from .tile_runs import TileRuns
-from .tiling import GDAL_CACHE, run_tiles
+from .tile_work import TileWork
+from .tiling import GDAL_CACHE
+from .workshop import digest_of, stamps, workshop
 
 PEERS_SHARE, WRITING_SHARE, DELIVERY_FROM = 0.15, 0.05, 0.85  # of the run's time
 
@@ -56,12 +62,13 @@ class Detection:
 
 
 class Extras(NamedTuple):
-    """The inputs and outputs that only one detector has."""
+    """The inputs and outputs that not every detector has."""
 
     marks: Marks | None = None
     land_cover: str | None = None
     plots: Path | None = None
     delivery: tuple[Path, DeliverySettings] | None = None
+    state: Path | None = None
 
     def inputs(self) -> set[Path]:
         return {Path(one).resolve() for one in (*(self.marks or ()), self.land_cover, self.plots) if one}
@@ -70,80 +77,95 @@ class Extras(NamedTuple):
 def detect(
     method: Method,
     source: Path,
-    outputs: Mapping[str, Path],
+    outputs: Mapping[str, Path] | Path,
     settings: DetectorSettings,
     mask: str | None,
     resources: Resources,
     feedback: Feedback,
     extras: Extras = Extras(),  # noqa: B008
 ) -> Detection:
-    """`outputs` names the rasters wanted, and where each goes."""
-    started = time.monotonic()
+    """`outputs` names the rasters wanted and where each goes, or is a folder for all."""
+    started, state = time.monotonic(), extras.state and state_path(extras.state)
     if settings.mask_classes and not mask:
         raise StandwatchError("There are mask classes but no mask. Give the land-cover raster as the mask.")
+    if state:
+        method.require_online()
     folder = extras.delivery and output_folder(extras.delivery[0])
-    paths = {} if folder and not outputs else _output_paths(method, outputs, settings)
-    stack, settings, survey = prepare(method, load_source(source, feedback), settings, bool(mask), feedback)
+    paths = {} if (folder or state) and not outputs else checked_outputs(method, outputs, settings)
+    stack, settings, survey = prepare(
+        method, load_source(source, feedback), settings, bool(mask), feedback, bool(state)
+    )
     inputs = {source.resolve(), *stack.files(), *extras.inputs(), *([Path(mask).resolve()] if mask else [])}
     check_distinct(list(paths.values()), inputs)
+    if state and state in {*inputs, *paths.values(), *(path.with_suffix(".qml") for path in paths.values())}:
+        raise StandwatchError(
+            f"The state {state} would replace an input or an output of this run. Choose another name."
+        )
     years = range(stack.dates[0].year, stack.dates[-1].year + 1)
     if extras.delivery:
         extras.delivery[1].years(years)  # so that wrong ones are told before the work
-    runs = TileRuns(method, settings, stack, resources, feedback.check)
-    plan, bands = runs.plan, settings.magnitude_bands(optical(stack.bands))
+    places = [place for place in (state, folder, *paths.values()) if place]
 
-    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
+    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE), ExitStack() as held:
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
-        scratch = staging.scratch(folder / "_" if folder else next(iter(paths.values())))
+        scratch = staging.scratch(folder / "_" if folder else places[-1])
         if folder:
             staged_paths = {**{name: scratch / f"{name}.tif" for name in event_files.NAMES}, **staged_paths}
+        if state:
+            staging.scratch(state)  # which makes its folder
+            held.enter_context(sole_writer(state))
+        crew = held.enter_context(hired(resources, scratch, shared_inputs(stack), feedback))
+        runs = TileRuns(method, settings, stack, stack.bands, crew, feedback.check, bool(state))
         chosen = (
             prepare_mask(mask, stack.grid, scratch / "mask.tif", feedback.check, settings.mask_classes)
             if mask
             else None
         )
-        settings, peers = _study_scene(method, settings, stack, runs, extras, resources, scratch, feedback)
-        store = FindingsStore(scratch)
+        settings, peers = _study_scene(method, settings, stack, runs, extras, crew, scratch, feedback)
 
-        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in staged_paths}
-        read_again = SCORES in method.outputs(settings) or getattr(settings, "bulc", False)
-
-        def work(tile: Window, report: Callable[[float], None]) -> None:
-            findings = runs.run(settings.for_outputs(paths), tile, chosen.read(tile) if chosen else None, report)
-            store.add(tile, findings if read_again else needed_for(rasters, findings))
-
-        written = DELIVERY_FROM if folder else 1
-        run_tiles(plan.tiles, plan.threads, work, feedback.stage(PEERS_SHARE if peers else 0, written - WRITING_SHARE))
-        if refine := method.detector().refinement(settings, store.parts()):
-            store = store.refined(refine)
+        shop = held.enter_context(workshop(places, feedback))
+        needs_all = SCORES in method.outputs(settings) or getattr(settings, "bulc", False)
+        names, training = None if needs_all else frozenset(staged_paths), settings.is_training(stack.dates[-1])
+        lean = settings if state else settings.for_outputs(paths)
+        work = TileWork(runs, lean, shop.folder, names, chosen, bool(state), training)
+        layers = [digest_of(path.read_bytes()) for path in sorted(scratch.glob("*.tif"))]  # the mask and the land cover
+        recipe = digest_of(lean, stack, stamps(stack.files()), layers, sorted(staged_paths))
+        run, written = held.enter_context(mapper(work, shop, recipe, feedback)), DELIVERY_FROM if folder else 1
+        run.run(crew, feedback.stage(PEERS_SHARE if peers else 0, written - WRITING_SHARE))
+        store = refined(method, settings, run.store, scratch)
         if not store.trained and (remedy := settings.no_model_remedy(survey)):
             raise StandwatchError(remedy)
-        images = peers.images if peers else ()
-        contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json(), images)
+
         about = {**provenance(method.name, settings, source), tags.SCENES: stack.describe()}
-        about.update({tags.MASK: mask} if mask else {})
-        about.update({tags.LAND_COVER: extras.land_cover} if extras.land_cover else {})
+        about.update({tag: name for tag, name in ((tags.MASK, mask), (tags.LAND_COVER, extras.land_cover)) if name})
+        manifest = describe_run(method, settings, stack, about) if state else {}
+        about.update({tags.STATE: identity(manifest)} if state else {})
+        bands, images = settings.magnitude_bands(optical(stack.bands)), peers.images if peers else ()
+        contents = Contents(years, bands, store.event_axes(), len(store.event_counts) - 1, settings.as_json(), images)
+        rasters = {raster: staged_paths[raster.name] for raster in method.rasters if raster.name in staged_paths}
         write_rasters(rasters, store, stack.grid, contents, about, feedback.stage(written - WRITING_SHARE, written))
         if SCORES in method.outputs(settings):
             report_predictions(store, contents, staged_paths.get(SCORES.name), feedback)
         if folder and extras.delivery:
-            given = {name: staged_paths[name] for name in event_files.NAMES}
-            cover = peers.cover.path if peers and peers.cover else None
-            deliver(
-                EventFiles(given[event_files.DATES], given),
-                folder,
-                extras.delivery[1],
-                cover,
-                inputs,
-                staging,
-                feedback.stage(written, 1),
-                feedback,
+            files = EventFiles(
+                staged_paths[event_files.DATES], {name: staged_paths[name] for name in event_files.NAMES}
             )
-        feedback.check()
+            cover = peers.cover.path if peers and peers.cover else None
+            deliver(files, folder, extras.delivery[1], cover, inputs, staging, feedback.stage(written, 1), feedback)
+        run.commit(staging, state, manifest, peers.saved() if peers else {})
     feedback.progress(1)
     log_outcomes(store, feedback)
-    feedback.info(f"Took {time.monotonic() - started:.1f} s (tiles: {len(plan.tiles)}, threads: {plan.threads}).")
+    if state:
+        feedback.info(f"The state, as of {stack.dates[-1]}, takes {state.stat().st_size / 2**20:,.1f} MiB.")
+    feedback.info(
+        f"Took {time.monotonic() - started:.1f} s (tiles: {len(runs.plan.tiles)}, threads: {runs.plan.threads})."
+    )
     return Detection(paths, store.outcomes)
+
+
+def shared_inputs(stack: Stack) -> list[Path]:
+    """Files that stand for all of a stack's, in checking that a worker sees them."""
+    return [on_disk(one.scene.files()[0].absolute()) for one in (*stack.members[:1], *stack.members[-1:])]
 
 
 def _study_scene(
@@ -152,7 +174,7 @@ def _study_scene(
     stack: Stack,
     runs: TileRuns,
     extras: Extras,
-    resources: Resources,
+    crew: Crew,
     scratch: Path,
     feedback: Feedback,
 ) -> tuple[DetectorSettings, Peers | None]:
@@ -160,23 +182,25 @@ def _study_scene(
     source, grid, peers = extras.land_cover, stack.grid, None
     cover = prepare_cover(source, grid, scratch / "cover.tif", feedback.check) if source else None
     plots = read_plots(extras.plots, grid, feedback) if extras.plots else None
-    load_kernel(method, settings, stack.bands, feedback)
+    if crew.is_local:
+        load_kernel(method, settings, stack.bands, feedback)
     if isinstance(settings, EdartSettings):
-        peers = fit_peers(stack, settings, cover, resources, feedback.stage(0, PEERS_SHARE), feedback)
+        peers = fit_peers(stack, settings, cover, crew, feedback.stage(0, PEERS_SHARE), feedback)
         runs.context = peers.for_tile
-        settings = calibrated_on_plots(settings, plots, stack, peers, resources, feedback) if plots else settings
+        settings = calibrated_on_plots(settings, plots, stack, peers, crew, feedback) if plots else settings
     elif extras.marks and isinstance(settings, SlimsSettings):
-        settings = calibrated(settings, extras.marks, runs, grid, scratch, feedback)
+        settings = calibrated(settings, extras.marks, runs, crew, grid, scratch, feedback)
     return settings, peers
 
 
 def prepare(
-    method: Method, stack: Stack, settings: DetectorSettings, masked: bool, feedback: Feedback
+    method: Method, stack: Stack, settings: DetectorSettings, masked: bool, feedback: Feedback, open_ended: bool = False
 ) -> tuple[Stack, DetectorSettings, Survey]:
     """The scenes as the detector is to see them, and its settings with what was left empty filled in."""
     stack = _within_period(stack, method, settings).with_cloud_buffer(settings.cloud_buffer)
     survey = survey_stack(stack, masked, feedback.check)
-    settings, bands = settings.fitted_to(survey), optical(stack.bands)
+    fitted, bands = settings.fitted_to(survey), optical(stack.bands)
+    settings = fitted.open_ended(settings, survey) if open_ended else fitted
     stack = replace(
         stack, members=tuple(one for one in stack.members if settings.takes(one.scene.day, one.scene.sensor))
     )
@@ -190,16 +214,21 @@ def prepare(
     return stack, settings, survey
 
 
-def _output_paths(method: Method, outputs: Mapping[str, Path], settings: DetectorSettings) -> dict[str, Path]:
-    needs = {
-        **{raster.name: raster.needs for raster in method.rasters},
-        **{one.name: one.needs for one in method.tables},
-    }
+def checked_outputs(
+    method: Method,
+    outputs: Mapping[str, Path] | Path,
+    settings: DetectorSettings,
+    further: Sequence[EventRaster | Table] = (),
+) -> dict[str, Path]:
+    allowed = [*method.outputs(settings), *further]
+    needs = {one.name: one.needs for one in (*method.rasters, *method.tables, *further)}
+    if isinstance(outputs, Path):
+        outputs = {one.name: outputs / one.file_name for one in allowed}
     if not outputs or not set(outputs) <= set(needs):
         raise StandwatchError(f"Choose at least one output, from {', '.join(needs)}.")
-    for name in set(outputs) - {output.name for output in method.outputs(settings)}:
+    for name in set(outputs) - {one.name for one in allowed}:
         raise StandwatchError(f"The output {name} needs the setting {needs[name]}. Give that, or leave the output out.")
-    tables = {table.name for table in method.tables}
+    tables = {one.name for one in allowed if isinstance(one, Table)}
     return {name: output_path(path, (".csv",) if name in tables else GEOTIFF) for name, path in outputs.items()}
 
 

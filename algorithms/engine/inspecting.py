@@ -23,6 +23,7 @@ from ..imagery.surveying import survey_observations
 from ..imagery.tables.series import read_series
 from ..products.grid import Grid, Window
 from .arrays import ArrayDetection, passes_taken, within_period
+from .crew import Crew
 from .detection import load_kernel, prepare
 from .feedback import Feedback
 from .methods import Method, Resources, method_named
@@ -173,7 +174,7 @@ class Inspector:
             scene.info("Reading the pixel's peers, once for this stack…")
             path = self._scratch / f"cover{hash((land_cover, stack.grid))}.tif"
             cover = prepare_cover(land_cover, stack.grid, path, scene.check) if land_cover else None
-            return *read_sample(stack, wide, cover, Resources(), scene.stage(0, 1), scene), cover
+            return *read_sample(stack, wide, cover, Crew(Resources()), scene.stage(0, 1), scene)[1:], cover
 
         def fit() -> Peers:
             passes = tuple((one.scene.day, one.scene.sensor) for one in stack.members)

@@ -34,6 +34,13 @@ class Resources(Settings):
         Kind.WHOLE, 2048, "Memory budget", "The most that the run takes.", unit="MiB", limits=(512, 1_048_576)
     )
 
+    scheduler: str = setting(
+        Kind.TEXT,
+        "",
+        "Dask scheduler",
+        "Its address, such as tcp://host:8786. The memory budget then holds for each worker. Empty: this computer.",
+    )
+
     @property
     def thread_count(self) -> int:
         return self.threads or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
@@ -44,7 +51,7 @@ class Table(NamedTuple):
 
     name: str
     title: str
-    needs: str
+    needs: str = ""
 
     @property
     def file_name(self) -> str:
@@ -52,6 +59,7 @@ class Table(NamedTuple):
 
 
 SCORES = Table(PREDICTION_SCORES, "Scores of the predicted images", "predict_dates")
+ALERT_TABLE, BREAK_TABLE = Table("alert_table", "Table of alerts"), Table("breaks", "Breaks, for a state of points")
 
 
 @dataclass(frozen=True)
@@ -63,11 +71,18 @@ class Method:
     class_name: str  # in detectors/<name>/detector.py
     tables: tuple[Table, ...] = ()
     streaming: bool = False  # it takes the dates a few at a time, and maps on the grid of the finest scenes
+    online: bool = True  # it can go on from a saved state
 
     def outputs(self, settings: DetectorSettings) -> list[EventRaster | Table]:
         """Those that these settings allow."""
         offered: list[EventRaster | Table] = [*self.rasters, *self.tables]
         return [output for output in offered if not output.needs or getattr(settings, output.needs)]
+
+    def require_online(self) -> None:
+        if not self.online:
+            raise StandwatchError(
+                f"{self.title} refits its whole series, so it has no state to update. Run it again, or use S-CCD."
+            )
 
     def detector(self) -> Any:
         """The detector's class. Importing it imports numba, which must not happen inside QGIS."""
@@ -83,7 +98,7 @@ def load_detector_module(name: str) -> Any:
 
 
 SCCD = Method("sccd", "S-CCD", SccdSettings, COMMON_RASTERS + BREAK_RASTERS, "Sccd")
-COLD = Method("cold", "COLD", ColdSettings, COMMON_RASTERS + COLD_RASTERS, "Cold")
+COLD = Method("cold", "COLD", ColdSettings, COMMON_RASTERS + COLD_RASTERS, "Cold", online=False)
 CMFDA = Method("cmfda", "CMFDA", CmfdaSettings, COMMON_RASTERS + CMFDA_RASTERS, "Cmfda", (SCORES,))
 SLIMS = Method("slims", "SLIMS", SlimsSettings, COMMON_RASTERS + SLIMS_RASTERS, "Slims", streaming=True)
 EDART = Method("edart", "eDaRT", EdartSettings, COMMON_RASTERS + EDART_RASTERS, "Edart")

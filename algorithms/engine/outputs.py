@@ -21,6 +21,11 @@ def output_path(path: Path, suffixes: tuple[str, ...]) -> Path:
     return path.parent.resolve() / path.name
 
 
+def state_path(path: Path) -> Path:
+    """A state may have any name. A link to one stays a link."""
+    return output_path(path.resolve(), (path.resolve().suffix.lower(),))
+
+
 def check_distinct(outputs: list[Path], inputs: set[Path]) -> None:
     """Each output needs a name of its own, also for the style beside it, and must not take an input's."""
     stems = [path.with_suffix("") for path in outputs]

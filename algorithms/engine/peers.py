@@ -15,8 +15,9 @@ from ..errors import StandwatchError
 from ..imagery.mask import Mask
 from ..imagery.stack import Stack
 from ..products.grid import Grid, Window
+from .crew import Crew
 from .feedback import Feedback
-from .methods import Resources, load_detector_module
+from .methods import load_detector_module
 from .pixels import Pixel, read_pixels
 
 CELL, MOST_CELLS = 128, 64  # a large scene is sampled in so many squares, so that few of its blocks are decoded
@@ -28,6 +29,10 @@ NEEDS_STACK = (
 class Peers(NamedTuple):
     landscape: Any
     cover: Mask | None
+    pixels: Sequence[Pixel] = ()  # of the sample
+
+    def saved(self) -> dict[str, np.ndarray]:
+        return {**self.landscape.saved(), "places": np.array(self.pixels, np.int32)}
 
     @property
     def images(self) -> tuple[tuple[date, str], ...]:
@@ -47,25 +52,42 @@ def fit_peers(
     stack: Stack,
     settings: EdartSettings,
     cover: Mask | None,
-    resources: Resources,
+    crew: Crew,
     progress: Callable[[float], None],
     feedback: Feedback,
 ) -> Peers:
-    sample, classes = read_sample(stack, settings, cover, resources, progress, feedback)
-    return fit_to_sample(sample, classes, settings, cover, feedback)
+    pixels, sample, classes = read_sample(stack, settings, cover, crew, progress, feedback)
+    return fit_to_sample(sample, classes, settings, cover, feedback)._replace(pixels=pixels)
+
+
+def resumed_peers(
+    saved: dict[str, np.ndarray],
+    settings: EdartSettings,
+    stack: Stack,
+    bands: tuple[str, ...],
+    crew: Crew,
+    feedback: Feedback,
+) -> Peers:
+    """With the regressions of a stack of later images."""
+    landscape = load_detector_module("edart.landscape").Landscape.restored(settings, bands, saved)
+    if stack.members:
+        sample = read_pixels(stack, list(map(tuple, saved["places"].tolist())), crew, feedback.stage(0, 0))
+        landscape.learn(sample.with_thermal().on_bands(bands), feedback.check)
+        feedback.info(f"New images clear enough to judge: {len(landscape.slots):,} of {len(sample.days):,}.")
+    return Peers(landscape, None)
 
 
 def read_sample(
     stack: Stack,
     settings: EdartSettings,
     cover: Mask | None,
-    resources: Resources,
+    crew: Crew,
     progress: Callable[[float], None],
     feedback: Feedback,
-) -> tuple[Observations, np.ndarray | None]:
-    """The peers' series, and their land cover."""
+) -> tuple[list[Pixel], Observations, np.ndarray | None]:
+    """The peers, their series, and their land cover."""
     pixels, classes = _sample(stack.grid, settings, cover, feedback.check)
-    return read_pixels(stack, pixels, resources, progress), classes
+    return pixels, read_pixels(stack, pixels, crew, progress), classes
 
 
 def fit_to_sample(

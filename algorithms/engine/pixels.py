@@ -12,8 +12,8 @@ from ..detectors.observations import MISSING, Observations, Qa
 from ..imagery import reading
 from ..imagery.stack import Stack
 from ..products.grid import Window
-from .methods import Resources
-from .tiling import plan_tiles, run_tiles
+from .crew import Crew
+from .tiling import plan_tiles
 
 Pixel = tuple[int, int]  # column and row
 WIDEST_READ = 256  # pixels
@@ -22,12 +22,12 @@ WIDEST_READ = 256  # pixels
 def each_neighbourhood(
     stack: Stack,
     pixels: Iterable[Pixel],
-    resources: Resources,
+    crew: Crew,
     work: Callable[[list[Pixel], Observations], None],
     progress: Callable[[float], None],
 ) -> None:
-    """Pixels that share a block of the files are read together, and given to `work` on some thread."""
-    plan = plan_tiles(stack.grid, stack.block, reading.bytes_per_pixel(stack), resources.thread_count, resources.memory)
+    """Pixels that share a block of the files are read together, and given to `work` in turn."""
+    plan = plan_tiles(stack.grid, stack.block, reading.bytes_per_pixel(stack), crew.thread_count, crew.memory)
     side = min(max(stack.block), WIDEST_READ)
     width, height = plan.tiles[0][2:] if plan.tiles[0].pixels < side**2 else (side, side)
     cells, groups = defaultdict(list), {}
@@ -37,16 +37,14 @@ def each_neighbourhood(
         columns, rows = zip(*group)
         groups[Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)] = group
 
-    def read(window: Window, report: Callable[[float], None]) -> None:
+    def read(window: Window, report: Callable[[float], None]) -> Observations:
         at = [(row - window.row) * window.width + column - window.column for column, row in groups[window]]
-        work(groups[window], reading.read_tile(stack, window, report).at(at))
+        return reading.read_tile(stack, window, report).at(at)
 
-    run_tiles(list(groups), plan.threads, read, progress)
+    crew.map(read, list(groups), plan.threads, progress, lambda window, found: work(groups[window], found))
 
 
-def read_pixels(
-    stack: Stack, pixels: Sequence[Pixel], resources: Resources, progress: Callable[[float], None]
-) -> Observations:
+def read_pixels(stack: Stack, pixels: Sequence[Pixel], crew: Crew, progress: Callable[[float], None]) -> Observations:
     """With a row for every pass of the stack. The pixels must differ."""
     passes = [(pieces[0].scene.day.toordinal(), pieces[0].scene.sensor) for pieces in stack.passes]
     row_of, place_of = ({key: at for at, key in enumerate(keys)} for keys in (passes, pixels))
@@ -58,6 +56,6 @@ def read_pixels(
         for own, key in enumerate(zip(found.days.tolist(), found.sensors)):
             values[row_of[key]][:, places], qa[row_of[key], places] = found.values[own], found.qa[own]
 
-    each_neighbourhood(stack, pixels, resources, keep, progress)
+    each_neighbourhood(stack, pixels, crew, keep, progress)
     days, sensors = zip(*passes)
     return Observations(np.array(days, np.int32), stack.bands, values, qa, sensors)

@@ -16,8 +16,9 @@ from ..imagery.tables.sites import Site, read_sites
 from ..products.codes import FULL_LOSS
 from ..products.grid import Grid
 from .arrays import detect_observations
+from .crew import Crew
 from .feedback import Feedback
-from .methods import EDART, Resources
+from .methods import EDART
 from .peers import Peers
 from .pixels import read_pixels
 
@@ -46,11 +47,11 @@ def read_plots(path: Path, grid: Grid, feedback: Feedback) -> list[Site]:
 
 
 def calibrated_on_plots(
-    settings: EdartSettings, plots: list[Site], stack: Stack, peers: Peers, resources: Resources, feedback: Feedback
+    settings: EdartSettings, plots: list[Site], stack: Stack, peers: Peers, crew: Crew, feedback: Feedback
 ) -> EdartSettings:
     """A plot is matched with the first event from its year on or, without a year, with its largest."""
     places = {pixel: at for at, pixel in enumerate(dict.fromkeys(plot.pixel for plot in plots if plot.pixel))}
-    observations = read_pixels(stack, list(places), resources, lambda share: feedback.check())
+    observations = read_pixels(stack, list(places), crew, lambda share: feedback.check())
     plain = replace(settings, mmi_gain=1.0, mmi_power=1.0, per_date=False)
     detection, pairs = detect_observations(EDART, observations, plain, **peers.for_pixels(list(places))), []
     for plot in plots:

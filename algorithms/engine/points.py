@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,12 +23,14 @@ from ..products.break_table import BREAK_TABLES, BreakRow, write_breaks
 from ..products.gdalio import gdal_cache
 from ..products.staging import staged
 from .arrays import PixelHistory, detect_observations, within_period
+from .crew import Crew
 from .detection import load_kernel, prepare, provenance
 from .feedback import Feedback
 from .methods import EDART, Method, Resources
-from .outputs import check_not_input, output_path
+from .outputs import check_not_input, output_path, state_path
 from .peers import NEEDS_STACK, fit_peers
 from .pixels import Pixel, each_neighbourhood
+from .point_states import PointKeeper, point_state
 from .report import OUTCOME_LABELS
 from .stacking import load_source
 from .tiling import GDAL_CACHE
@@ -49,47 +52,59 @@ def detect_points(
     settings: DetectorSettings,
     table_settings: TableSettings,
     feedback: Feedback,
+    state: Path | None = None,
 ) -> list[PointHistory]:
-    output = output_path(output, BREAK_TABLES)
+    output, state = output_path(output, BREAK_TABLES), state and state_path(state)
+    if state:
+        method.require_online()
+        if stack or state == output:
+            raise StandwatchError("A state of points is for a table of series, and needs a name of its own.")
     if getattr(settings, "bulc", False):
         raise StandwatchError("BULC learns from a whole scene, so it cannot run at points. Map the stack instead.")
     if isinstance(settings, EdartSettings) and not stack:
         raise StandwatchError(NEEDS_STACK)
-    check_not_input([output], set(tables))
-    with staged(feedback.staging) as staging:
+    check_not_input([output, *filter(None, [state])], set(tables))
+    with staged(feedback.staging) as staging, ExitStack() as held:
         path = staging.path_for(output)
+        keeper = held.enter_context(point_state(state, method, settings, table_settings, staging)) if state else None
         if stack:
             scenes, settings, _ = prepare(method, load_source(stack, feedback), settings, False, feedback)
             bands, found = _on_stack(method, tables, scenes, settings, table_settings, feedback)
         else:
-            bands, found = _on_tables(method, tables, settings, table_settings, feedback)
-        rows = [
-            BreakRow(
-                point,
-                one.day,
-                one.disturbance,
-                one.confirmed,
-                one.z,
-                list(one.magnitude.values()),
-                position,
-                one.label,
-                one.canopy_loss,
-            )
-            for point, position, history in found
-            for one in history.breaks
-        ]
-        located = any(one.position for one in found)
-        write_breaks(
-            path,
-            rows,
-            [f"change_{band}" for band in settings.magnitude_bands(optical(bands))]
-            + ["canopy_loss"] * (method is EDART),
-            located,
-            provenance(method.name, settings, stack or tables[0]),
-        )
+            bands, found = _on_tables(method, tables, settings, table_settings, keeper, feedback)
+        write_histories(path, method, settings, bands, found, stack or tables[0])
         feedback.check()
-    _log(found, rows, feedback)
+    log_histories(found, feedback)
     return found
+
+
+def write_histories(
+    path: Path,
+    method: Method,
+    settings: DetectorSettings,
+    bands: tuple[str, ...],
+    found: Sequence[PointHistory],
+    source: Path,
+) -> None:
+    rows = [
+        BreakRow(
+            point,
+            one.day,
+            one.disturbance,
+            one.confirmed,
+            one.z,
+            list(one.magnitude.values()),
+            position,
+            one.label,
+            one.canopy_loss,
+        )
+        for point, position, history in found
+        for one in history.breaks
+    ]
+    measures = [f"change_{band}" for band in settings.magnitude_bands(optical(bands))] + ["canopy_loss"] * (
+        method is EDART
+    )
+    write_breaks(path, rows, measures, any(one.position for one in found), provenance(method.name, settings, source))
 
 
 def _on_tables(
@@ -97,10 +112,13 @@ def _on_tables(
     tables: Sequence[Path],
     settings: DetectorSettings,
     table_settings: TableSettings,
+    keeper: PointKeeper | None,
     feedback: Feedback,
 ) -> tuple[tuple[str, ...], list[PointHistory]]:
     notes: dict[str, None] = {}
-    series = read_series(tables, table_settings, notes.setdefault, feedback.check)
+    series = read_series(
+        tables, table_settings, notes.setdefault, feedback.check, keeper.precedents if keeper else None
+    )
     for note in notes:
         feedback.info(note)
     bands, progress, found = series[0].observations.bands, feedback.stage(0, 1), []
@@ -118,6 +136,8 @@ def _on_tables(
                 load_kernel(method, own, bands, feedback)
                 announced = True
             history = detect_observations(method, observations, own).pixel(0)
+            if keeper:
+                keeper.advance(one, observations, own.open_ended(settings, survey))
             for line in own.advice(optical(bands), survey):
                 advised[line].append(one.point)
         found.append(PointHistory(one.point, one.position, history))
@@ -147,7 +167,7 @@ def _on_stack(
         feedback.warn(f"Outside the stack or without a position, and left out: {some_of(outside, MOST_NAMED)}.")
     load_kernel(method, settings, stack.bands, feedback)
     histories: dict[Pixel, PixelHistory] = {}
-    resources = Resources()
+    crew = Crew(Resources())
 
     def work(pixels: list[Pixel], observations: Observations) -> None:
         detection = detect_observations(method, observations, settings, **(peers.for_pixels(pixels) if peers else {}))
@@ -156,14 +176,14 @@ def _on_stack(
     with gdal_cache(GDAL_CACHE):
         peers = None
         if isinstance(settings, EdartSettings):
-            peers = fit_peers(stack, settings, None, resources, feedback.stage(0, 0.5), feedback)
+            peers = fit_peers(stack, settings, None, crew, feedback.stage(0, 0.5), feedback)
         pixels = (site.pixel for site in sites if site.pixel)
-        each_neighbourhood(stack, pixels, resources, work, feedback.stage(0.5 if peers else 0, 1))
+        each_neighbourhood(stack, pixels, crew, work, feedback.stage(0.5 if peers else 0, 1))
     return stack.bands, [PointHistory(site.point, site.position, histories[site.pixel]) for site in sites if site.pixel]
 
 
-def _log(found: Sequence[PointHistory], rows: Sequence[BreakRow], feedback: Feedback) -> None:
-    kinds = Counter(row.disturbance for row in rows)
+def log_histories(found: Sequence[PointHistory], feedback: Feedback) -> None:
+    kinds = Counter(row.disturbance for one in found for row in one.history.breaks)
     feedback.info(f"Points: {len(found):,}. Disturbances: {kinds[True]:,}. Other breaks: {kinds[False]:,}.")
     for outcome, label in OUTCOME_LABELS.items():
         names = [one.point for one in found if one.history.outcome is outcome]

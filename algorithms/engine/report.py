@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..detectors.findings import MAX_EVENTS, Outcome
+from ..products.codes import Alert
 from ..products.events import Contents
 from ..products.findings_store import FindingsStore
 from ..products.prediction_scores import score_predictions, write_scores
@@ -63,3 +65,8 @@ def report_predictions(store: FindingsStore, contents: Contents, path: Path | No
             feedback.info(f"  {score.band}: R² {score.r2:.2f}, RMSE {score.rmse:.4f}, RM {score.rm:.2f}")
     if path:
         write_scores(path, scores)
+
+
+def log_alerts(alerts: Mapping[Alert, int], what: str, feedback: Feedback) -> None:
+    confirmed, possible, withdrawn = (alerts.get(one, 0) for one in (Alert.CONFIRMED, Alert.POSSIBLE, Alert.WITHDRAWN))
+    feedback.info(f"{what} newly confirmed: {confirmed:,}. Newly possible: {possible:,}. Withdrawn: {withdrawn:,}.")

@@ -34,7 +34,7 @@ def plan_tiles(
     Their edges lie on multiples of `step`.
     """
     available = memory_mib * MIB - BASE_MEMORY
-    threads = min(threads, available // (THREAD_MEMORY + SMALLEST_TILE * bytes_per_pixel))
+    threads = min(threads, threads_within(memory_mib, SMALLEST_TILE * bytes_per_pixel))
     if threads < 1:
         needed = -(-(BASE_MEMORY + THREAD_MEMORY + SMALLEST_TILE * bytes_per_pixel) // MIB)
         raise StandwatchError(f"{memory_mib} MiB is too little for so many scenes: allow at least {needed} MiB.")
@@ -61,6 +61,10 @@ def plan_tiles(
     )
     tiles = list(grid.window.tiles(width, height))
     return Plan(tiles, min(threads, len(tiles)))
+
+
+def threads_within(memory_mib: int, tile_bytes: int) -> int:
+    return (memory_mib * MIB - BASE_MEMORY) // (THREAD_MEMORY + tile_bytes)
 
 
 def run_tiles(

@@ -19,7 +19,7 @@ from ..errors import StandwatchError, explain
 from .feedback import Feedback
 from .wire import encode
 
-JOBS = ("sample_scene", "build_stack", "detect", "detect_points", "update_classes", "annual_products")
+JOBS = ("sample_scene", "build_stack", "detect", "update", "detect_points", "update_classes", "annual_products")
 
 
 class Messenger(Feedback):

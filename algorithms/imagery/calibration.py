@@ -17,6 +17,7 @@ from .formats.encoding import NO_QA, Scaling
 from .glances import Glances
 from .inspection import Inspector
 from .offsets import with_offsets
+from .precedents import Precedents
 from .scene import QA, Scene
 from .settings import AUTO, ReadingSettings
 
@@ -24,7 +25,11 @@ JUDGED_SCENES = 24  # of those stored alike
 
 
 def calibrate(
-    scenes: Sequence[Scene], inspector: Inspector, settings: ReadingSettings, check: Callable[[], None]
+    scenes: Sequence[Scene],
+    inspector: Inspector,
+    settings: ReadingSettings,
+    precedents: Precedents,
+    check: Callable[[], None],
 ) -> list[Scene]:
     """The same scenes in the same order. Raises `StandwatchError` where the pixels do not tell."""
     glances, settled = Glances(), list(scenes)
@@ -36,9 +41,10 @@ def calibrate(
             alike[
                 known.product, known.thermal_unit, scene.sensor[:1], kind, has_scale, optical(tuple(scene.bands))
             ].append(number)
-    for numbers in alike.values():
+    for key, numbers in alike.items():
         for part in _of_one_scale(numbers, scenes, glances, check):
-            for number, scene in zip(part, _judged([scenes[number] for number in part], glances, settings, check)):
+            judged = _judged([scenes[number] for number in part], key, glances, settings, precedents, check)
+            for number, scene in zip(part, judged):
                 settled[number] = scene
     return with_offsets(
         [replace(one, qa_coding=settings.variant_of(one.qa_coding)) for one in settled], settings, check
@@ -65,7 +71,14 @@ def _of_one_scale(
     return sorted(small), [number for number in numbers if number not in small]
 
 
-def _judged(scenes: list[Scene], glances: Glances, settings: ReadingSettings, check: Callable[[], None]) -> list[Scene]:
+def _judged(
+    scenes: list[Scene],
+    kind: tuple,
+    glances: Glances,
+    settings: ReadingSettings,
+    precedents: Precedents,
+    check: Callable[[], None],
+) -> list[Scene]:
     def sample(name: str, among: Sequence[Scene] = scenes) -> np.ndarray:
         check()
         layers = [layer for scene in among if (layer := scene.layers().get(name))]
@@ -81,10 +94,10 @@ def _judged(scenes: list[Scene], glances: Glances, settings: ReadingSettings, ch
         band for band in bands if not given and tags[band] != Scaling() and not judging.is_unscaled(samples[band])
     ]
     samples.update({band: judging.measured(samples[band]) * tags[band].scale + tags[band].offset for band in tagged})
-    scalings = dict.fromkeys(bands, given) if given else judging.judge_scalings(samples, subject)
-    thermal = judging.judge_temperature(sample(THERMAL_BAND), _thermal_unit(first))
+    scalings = dict.fromkeys(bands, given) if given else precedents.scalings(kind, samples, subject)
+    thermal = precedents.temperature(kind, sample(THERMAL_BAND), _thermal_unit(first))
     unnamed = [scene for scene in scenes if scene.qa and not scene.qa_coding]
-    coding = judging.judge_coding(sample(QA, unnamed), unnamed[0].files()[0].name) if unnamed else NO_QA
+    coding = precedents.coding(kind, sample(QA, unnamed), unnamed[0].files()[0].name) if unnamed else NO_QA
     if first.provenance.guessed and THERMAL_BAND in first.bands and coding not in (cfmask.CODING, NO_QA):
         raise StandwatchError(
             f"The eight bands of {subject} are no CFmask stack. Name them in 'Band order' (--band-order)."

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Callable, TypeVar
+from typing import Any, Callable, TypeVar
 
 from ..detectors.observations import optical
 from ..errors import Cancelled, StandwatchError, some_of
@@ -19,9 +19,10 @@ from .gridding import Extent, choose_grid
 from .homemade.search import Search
 from .inspection import Inspector
 from .listing import list_files
+from .precedents import Precedents
 from .scene import DamagedScene, Scene, Skipped
 from .selection import newest_copies, whole_scenes, with_same_bands
-from .settings import StackSettings
+from .settings import ReadingSettings, StackSettings
 from .stack import Member, Stack, is_stack, open_stack
 
 MOST_SCENES = 50_000
@@ -56,26 +57,40 @@ def index(request: Request, progress: Callable[[float], None]) -> Indexed:
         return _Indexer(request, progress).run()
 
 
+def index_unknown(
+    request: Request, known: Callable[[Scene], bool], precedents: Precedents, progress: Callable[[float], None]
+) -> tuple[list[Member], list[Skipped]]:
+    """The scenes that are not `known`, on their own grids, and what was skipped. Known ones are not opened."""
+    indexer = _Indexer(replace(request, skip_damaged=True), progress, precedents)
+    with quiet_gdal(**READ_OPTIONS):
+        return indexer.members(known), indexer.skipped
+
+
 class _Indexer:
-    def __init__(self, request: Request, progress: Callable[[float], None]) -> None:
+    def __init__(
+        self, request: Request, progress: Callable[[float], None], precedents: Precedents | None = None
+    ) -> None:
+        self._precedents = precedents or Precedents()
+        self._stacks = {source: open_stack(source) for source in request.sources if is_stack(source)}
         self._request, self._settings, self._progress = request, request.settings, progress
         self._inspector, self._share = Inspector(), 0.0
-        self._skipped: list[Skipped] = []
+        self.skipped: list[Skipped] = []
 
-    def run(self) -> Indexed:
-        request = self._request
-        stacks = {source: open_stack(source) for source in request.sources if is_stack(source)}
-        files = self._list([source for source in request.sources if source not in stacks])
-        scenes = self._find(files)
+    def members(self, known: Callable[[Scene], bool] = lambda scene: False) -> list[Member]:
+        files = self._list([source for source in self._request.sources if source not in self._stacks])
+        found, stacked = self._find(files), [one for stack in self._stacks.values() for one in stack.members]
+        scenes, new_stacked = [one for one in found if not known(one)], [one for one in stacked if not known(one.scene)]
         members = self._calibrated(self._kept(self._inspected(self._kept(map(self._in_range, scenes)))))
-        for stack in stacks.values():
-            members += [one for one in stack.members if self._kept([self._in_range(one.scene)])]
+        members += [one for one in new_stacked if self._kept([self._in_range(one.scene)])]
         if members:
             members = self._kept(newest_copies(self._kept(with_same_bands(members))))
         self._stop_at_damage(members)
-        if not members:
+        if not members and len(scenes) + len(new_stacked) == len(found) + len(stacked):
             raise self._nothing_found(len(files))
+        return members
 
+    def run(self) -> Indexed:
+        request, stacks, members = self._request, self._stacks, self.members()
         only = next(iter(stacks.values())) if len(stacks) == len(request.sources) == 1 else None
         grids = [only.grid] if only else [member.grid for member in members]
         grid, left_out = choose_grid(grids, request.extent, request.crs, self._settings.pixel_size)
@@ -91,9 +106,24 @@ class _Indexer:
                 only.block if only else self._usual_block(members),
                 buffer,
                 size_chosen=bool(self._settings.pixel_size),
+                reading=self._reading(),
             ),
-            self._skipped,
+            self.skipped,
         )
+
+    def _reading(self) -> dict[str, Any]:
+        earlier = [stack.reading for stack in self._stacks.values()]
+        return {
+            "settings": {
+                **{name: value for one in earlier for name, value in one.get("settings", {}).items()},
+                **self._settings.chosen(ReadingSettings),
+            },
+            "judged": {
+                **{key: value for one in earlier for key, value in one.get("judged", {}).items()},
+                **self._precedents.made,
+            },
+            "lattices": [lattice for one in earlier for lattice in one.get("lattices", [])],
+        }
 
     def _check(self) -> None:
         self._progress(self._share)
@@ -103,7 +133,7 @@ class _Indexer:
         kept = []
         for item in items:
             if isinstance(item, Skipped):
-                self._skipped.append(item)
+                self.skipped.append(item)
             else:
                 kept.append(item)
         return kept
@@ -115,7 +145,7 @@ class _Indexer:
             source = source.resolve() if source.is_dir() else source
             found, skipped = list_files(source, self._check)
             files.update(dict.fromkeys(found, source))
-            self._skipped += skipped
+            self.skipped += skipped
         return files
 
     def _find(self, files: dict[Path, Path]) -> list[Scene]:
@@ -162,7 +192,9 @@ class _Indexer:
         """Beside products, home-made files that stay in doubt are strays, and no reason to stop."""
 
         def settled(some: Sequence[Member]) -> list[Member]:
-            scenes = calibrate([member.scene for member in some], self._inspector, self._settings, self._check)
+            scenes = calibrate(
+                [member.scene for member in some], self._inspector, self._settings, self._precedents, self._check
+            )
             return [replace(member, scene=scene) for member, scene in zip(some, scenes)]
 
         products = settled([member for member in members if not member.scene.provenance.homemade])
@@ -182,18 +214,14 @@ class _Indexer:
             except Cancelled:
                 raise
             except StandwatchError as error:
-                self._skipped += [Skipped(member.scene.name, str(error).rstrip(".")) for member in alike]
+                self.skipped += [Skipped(member.scene.name, str(error).rstrip(".")) for member in alike]
         return products
 
     def _stop_at_damage(self, members: Sequence[Member]) -> None:
         """A damaged copy of a scene that is also there whole does no harm."""
         whole = {member.scene.name.upper() for member in members}
-        self._skipped = [
-            one for one in self._skipped if not (one.name.upper() in whole and " lacks its " in one.reason)
-        ]
-        damaged = dict.fromkeys(
-            item.reason for item in self._skipped if item.damaged and item.name.upper() not in whole
-        )
+        self.skipped = [one for one in self.skipped if not (one.name.upper() in whole and " lacks its " in one.reason)]
+        damaged = dict.fromkeys(item.reason for item in self.skipped if item.damaged and item.name.upper() not in whole)
         if damaged and not self._request.skip_damaged:
             raise StandwatchError(
                 f"{_some(list(damaged))}. Mend or download again what is named, remove it, or leave it out with the "
@@ -208,9 +236,9 @@ class _Indexer:
     def _nothing_found(self, files: int) -> StandwatchError:
         first, *others = self._request.sources
         where = f"{first}{f' and {len(others)} more' if others else ''}"
-        if self._skipped:
+        if self.skipped:
             return StandwatchError(
-                f"No usable scenes in {where}. {_some([f'{s.name}: {s.reason}' for s in self._skipped])}."
+                f"No usable scenes in {where}. {_some([f'{s.name}: {s.reason}' for s in self.skipped])}."
             )
         cause = f"none of its {files} files is a scene" if files else "it is empty"
         known = ", ".join(product.EXAMPLE for product in (landsat_c2, sentinel2, hls, cfmask))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import osr
@@ -13,12 +14,24 @@ from ..products.gdalio import quiet_gdal, spatial_reference
 from ..products.grid import SNAP, Grid, Window
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
+ALIGNED = 0.01  # of a pixel
 EDGE_POINTS = 21  # along each side, when bounds change CRS
 
 
 @cache
 def same_crs(one: str, other: str) -> bool:
     return one == other or bool(spatial_reference(one).IsSame(spatial_reference(other)))
+
+
+def is_on_lattice(grid: Grid, lattices: Iterable[Sequence[Any]]) -> bool:
+    """Whether its pixels are those of one of these, each a CRS and a geotransform, whatever its extent."""
+    x, x_step, _, y, _, y_step = grid.transform
+    for crs, (other_x, other_x_step, _, other_y, _, other_y_step) in lattices:
+        shifts = np.array([(x - other_x) / x_step, (y - other_y) / y_step])
+        same_size = np.allclose(np.abs([x_step, y_step]), np.abs([other_x_step, other_y_step]), atol=0)
+        if same_size and np.allclose(shifts, shifts.round(), rtol=0, atol=ALIGNED) and same_crs(crs, grid.crs):
+            return True
+    return False
 
 
 def bounds_in(bounds: Bounds, source: str, target: str) -> Bounds:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import json
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, cached_property
 from pathlib import Path
@@ -20,6 +21,7 @@ from ..products.gdalio import grid_of, quiet_gdal
 from ..products.grid import Grid
 from .containers import PACKED, on_disk
 from .formats import cfmask
+from .placement import is_on_lattice
 from .scene import Layer, Scene
 
 FORMAT_VERSION = 2
@@ -41,6 +43,7 @@ class Stack:
     cloud_buffer: int = 0  # pixels, to apply on reading
     packed_buffer: int = 0  # pixels, that a packed copy has had already
     size_chosen: bool = False  # whether the user gave the pixel size
+    reading: dict[str, Any] = field(default_factory=dict, compare=False)  # for later scenes: see docs/stack-format.md
 
     def with_bands(self, bands: tuple[str, ...]) -> Stack:
         def reduced(scene: Scene) -> Scene:
@@ -67,14 +70,24 @@ class Stack:
         """Those on disk that the scenes are read from."""
         return set(map(on_disk, {path for member in self.members for path in member.scene.files()}))
 
+    def lattices(self) -> list[list[Any]]:
+        """The CRS and a geotransform of each lattice of pixels that the stack, or a scene that it was made of, has."""
+        found = list(self.reading.get("lattices", []))
+        for grid in dict.fromkeys([self.grid, *(member.grid for member in self.members)]):
+            if not is_on_lattice(grid, found):
+                found.append([grid.crs, grid.transform])
+        return found
+
     @property
     def dates(self) -> list[date]:
         return sorted({member.scene.day for member in self.members})
 
     def describe(self) -> str:
-        dates = self.dates
-        size = f"{self.grid.width} × {self.grid.height} pixels"
-        return f"{len(self.members)} scenes from {dates[0]} to {dates[-1]}, {size}"
+        return describe([member.scene.day for member in self.members], self.grid)
+
+
+def describe(days: Sequence[date], grid: Grid) -> str:
+    return f"{len(days)} scenes from {min(days)} to {max(days)}, {grid.width} × {grid.height} pixels"
 
 
 def relative_path(path: Path, folder: Path) -> str:
@@ -120,6 +133,7 @@ def index_text(stack: Stack, folder: Path) -> str:
         block=stack.block,
         cloud_buffer=stack.cloud_buffer,
         size_chosen=stack.size_chosen,
+        reading=stack.reading,
         crs=list(systems),
         scenes=scenes,
     )
@@ -141,6 +155,7 @@ def packed_index_text(stack: Stack, start: int, block: int) -> str:
         packed_buffer=stack.packed_buffer + stack.cloud_buffer,
         block=(block, block),
         bands=stack.bands,
+        reading={**stack.reading, "lattices": stack.lattices()},
         scenes=passes,
     )
 
@@ -186,6 +201,7 @@ def open_stack(path: Path) -> Stack:
             index.get("cloud_buffer", 0),
             index.get("packed_buffer", 0),
             index.get("size_chosen", False),
+            index.get("reading", {}),
         )
     except (ValueError, LookupError, TypeError) as error:
         raise StandwatchError(f"The index in {path} is damaged. {remedy}") from error

@@ -7,7 +7,6 @@ from typing import Any
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
-    QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterLayer,
 )
 
@@ -16,7 +15,7 @@ from ..errors import StandwatchError
 from ..products.events import YEAR
 from .base import Parameters, StandwatchAlgorithm, tr
 from .layers import INPUT, MASK, area_file, mask_parameter
-from .parameters import add_rasters, add_settings, read_settings, with_help
+from .parameters import add_rasters, add_settings, add_tables, read_settings, state_file, state_parameter, with_help
 
 
 class DetectorAlgorithm(StandwatchAlgorithm):
@@ -42,12 +41,9 @@ class DetectorAlgorithm(StandwatchAlgorithm):
         add_settings(self, self.METHOD.settings)
         add_settings(self, Resources)
         add_rasters(self, self.METHOD.rasters, self.BY_DEFAULT)
-        for table in self.METHOD.tables:
-            self.addParameter(
-                QgsProcessingParameterFileDestination(
-                    table.name.upper(), tr(table.title), "CSV (*.csv)", None, True, False
-                )
-            )
+        add_tables(self, self.METHOD.tables)
+        if self.METHOD.online:
+            self.addParameter(state_parameter())
 
     def job(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -70,4 +66,5 @@ class DetectorAlgorithm(StandwatchAlgorithm):
             **read_settings(self, self.METHOD.settings, parameters, context).as_json(),
             **read_settings(self, Resources, parameters, context).as_json(),
         }
-        return arguments, {name.upper(): path for name, path in wanted.items()}
+        state = state_file(self, parameters, context)
+        return {**arguments, **state}, {name.upper(): path for name, path in {**wanted, **state}.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -14,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameters,
@@ -22,10 +24,12 @@ from qgis.core import (
 )
 
 from ..detectors.settings import Kind, Setting, Settings, SomeSettings
+from ..engine.methods import Table
 from ..products.events import EventRaster
 from .base import Parameters, tr
 
 MOST_DECIMALS = 9
+STATE, STATE_FILES = "STATE", "Standwatch state (*.state);;All files (*.*)"
 
 
 def qgis_enum(new_name: str, old_owner: Any, old_name: str) -> Any:
@@ -71,6 +75,27 @@ def add_rasters(algorithm: QgsProcessingAlgorithm, rasters: Sequence[EventRaster
     for raster in rasters:
         output = GeoTiffDestination(raster.name.upper(), tr(raster.title), None, True, raster.name in by_default)
         algorithm.addParameter(with_help(output, raster.help))
+
+
+def add_tables(algorithm: QgsProcessingAlgorithm, tables: Sequence[Table]) -> None:
+    for table in tables:
+        output = QgsProcessingParameterFileDestination(
+            table.name.upper(), tr(table.title), "CSV (*.csv)", None, True, False
+        )
+        algorithm.addParameter(output)
+
+
+def state_parameter() -> Any:
+    output = QgsProcessingParameterFileDestination(STATE, tr("State"), STATE_FILES, None, True, False)
+    return with_help(output, "Save it to a file that stays, and 'Update' goes on from it as new images arrive.")
+
+
+def state_file(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> Parameters:
+    """The argument `state`, if one is wanted."""
+    if parameters.get(STATE) and algorithm.parameterDefinition(STATE) is None:
+        return {"state": str(parameters[STATE])}  # for the job to say why there is none
+    path = algorithm.parameterAsFileOutput(parameters, STATE, context) if parameters.get(STATE) else ""
+    return {"state": str(Path(path).absolute())} if path else {}
 
 
 def read_settings(

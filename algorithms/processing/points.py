@@ -20,7 +20,16 @@ from ..errors import StandwatchError
 from ..imagery.settings import TableSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
 from .layers import table_file
-from .parameters import TableDestination, add_declared, add_settings, read_settings, source_types, with_help
+from .parameters import (
+    TableDestination,
+    add_declared,
+    add_settings,
+    read_settings,
+    source_types,
+    state_file,
+    state_parameter,
+    with_help,
+)
 
 METHOD, INPUT, STACK, OUTPUT = "METHOD", "INPUT", "STACK", "OUTPUT"
 PROMINENT = ("probability", "training_start", "training_end", "target_year")  # of the settings of single detectors
@@ -66,6 +75,7 @@ class Points(StandwatchAlgorithm):
         add_declared(self, _settings_of_all_methods())
         add_settings(self, TableSettings)
         self.addParameter(TableDestination(OUTPUT, tr("Breaks")))
+        self.addParameter(state_parameter())
 
     def job(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -83,7 +93,8 @@ class Points(StandwatchAlgorithm):
             **read_settings(self, method.settings, parameters, context).as_json(),
             **read_settings(self, TableSettings, parameters, context).as_json(),
         }
-        return arguments, {OUTPUT: output}
+        state = state_file(self, parameters, context)
+        return {**arguments, **state}, {OUTPUT: output, **{name.upper(): path for name, path in state.items()}}
 
 
 def _settings_of_all_methods() -> dict[str, Setting]:

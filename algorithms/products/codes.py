@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,15 @@ CONFIDENCE_RANGE = (20, 127)  # z × 10
 NO_MAGNITUDE = -32768
 # MMI, section 3.7. From 1 to FULL_LOSS it is canopy loss in per cent of the pixel.
 FULL_LOSS, UNKNOWN_LOSS, UNPROCESSED_LOSS = 100, 111, 112
+
+
+class Alert(IntEnum):
+    """What an update changed in a pixel. The first that applies counts."""
+
+    NONE = 0
+    CONFIRMED = 1
+    POSSIBLE = 2
+    WITHDRAWN = 3
 
 
 class Gap(Enum):

@@ -112,7 +112,7 @@ class DeliveryWriter:
 
     @contextmanager
     def _new(self, path: Path, bands: Sequence[str], dtype: type, nodata: float | None, name: str) -> Iterator[Any]:
-        new: Any = new_envi if self._settings.product_format == "envi" else new_geotiff
+        new: Any = new_envi if self._settings.product_format == "envi" else partial(new_geotiff, overviews=True)
         metadata = {**self._files.provenance, tags.PRODUCT: name}
         with new(path, self._files.grid, bands, dtype, nodata, metadata) as dataset:
             yield dataset

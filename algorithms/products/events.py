@@ -44,8 +44,8 @@ class EventRaster:
         return f"{self.name}.tif"
 
 
-def needed_for(rasters: Iterable[EventRaster], findings: Findings) -> Findings:
-    """The findings that these rasters, and the log, are made from."""
+def needed_for(rasters: Iterable[EventRaster], findings: Findings) -> set[str]:
+    """The names of the findings that these rasters, and the log, are made from."""
     read: set[str] = {name for name in ("outcome", "count", "possible_day", "day", "trained") if name in findings}
 
     class OnePixel(dict):
@@ -55,7 +55,7 @@ def needed_for(rasters: Iterable[EventRaster], findings: Findings) -> Findings:
 
     for raster in rasters:
         raster.encode(OnePixel())
-    return {name: findings[name] for name in read}
+    return read
 
 
 def with_gaps(values: np.ndarray, findings: Findings, code: Callable) -> np.ndarray:

@@ -2,56 +2,116 @@
 
 from __future__ import annotations
 
+import json
 import threading
+import uuid
 import zipfile
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 from ..detectors.findings import Findings, Outcome
 from .grid import Window
 
+SUMMARY = "summary.json"
+
+
+def _path(folder: Path, tile: Window) -> Path:
+    return folder / "tile_{}_{}_{}_{}.npz".format(*tile)
+
+
+def joined(parts: Sequence[Findings]) -> Findings:
+    """The findings of runs of pixels as one, their event axes padded with zeros."""
+    if len(parts) == 1:
+        return parts[0]
+    starts, findings = np.cumsum([0, *(len(part["outcome"]) for part in parts)]), {}
+    for name, first in parts[0].items():
+        findings[name] = np.zeros((starts[-1], *max(part[name].shape[1:] for part in parts)), first.dtype)
+        for start, stop, part in zip(starts, starts[1:], parts):
+            findings[name][(slice(start, stop), *map(slice, part[name].shape[1:]))] = part[name]
+    return findings
+
+
+def save_tile(folder: Path, tile: Window, findings: Findings, notes: Any = None) -> None:
+    """The file appears whole or not at all. Only arrays that are mostly zero are compressed: others gain little."""
+    summary = {
+        "layout": {name: [[max(size, 1) for size in one.shape[1:]], one.dtype.str] for name, one in findings.items()},
+        "outcomes": np.bincount(findings["outcome"], minlength=len(Outcome)).tolist(),
+        "counts": np.bincount(findings["count"], minlength=1).tolist(),
+        "trained": int(np.count_nonzero(findings.get("trained", 0))),
+        "possible": int(np.count_nonzero(findings["possible_day"])),
+        "notes": notes,
+    }
+    partial = folder / f"{uuid.uuid4().hex}.partial"
+    with zipfile.ZipFile(partial, "w", compresslevel=1) as archive:
+        archive.writestr(SUMMARY, json.dumps(summary))
+        for name, values in findings.items():
+            archive.compression = (
+                zipfile.ZIP_DEFLATED if 2 * np.count_nonzero(values) < values.size else zipfile.ZIP_STORED
+            )
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.save(entry, values)
+    partial.replace(_path(folder, tile))
+
+
+def saved_notes(folder: Path, tile: Window) -> tuple[bool, Any]:
+    """Whether the tile is there and whole, and what was noted with it."""
+    try:
+        with zipfile.ZipFile(_path(folder, tile)) as archive:
+            return archive.testzip() is None, json.loads(archive.read(SUMMARY))["notes"]
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile, zlib.error):
+        return False, None
+
 
 class FindingsStore:
     """Tiles may be added from several threads. Once all are in, any window can be read."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         self._lock = threading.Lock()
-        self._tiles: list[Window] = []
-        self._layout: dict[str, tuple[tuple[int, ...], np.dtype]] = {}  # the shape after the pixel axis
+        self._layout: dict[str, tuple[tuple[int, ...], str]] = {}  # the shape after the pixel axis
+        self.tiles: dict[Window, Any] = {}  # with their notes
         self.outcomes = dict.fromkeys(Outcome, 0)
         self.event_counts = np.zeros(1, np.int64)  # pixels by their number of disturbances
         self.possible_events = self.trained = 0
 
     def add(self, tile: Window, findings: Findings) -> None:
-        _save(self._path(tile), findings)
-        counts = np.bincount(findings["count"], minlength=1)
+        save_tile(self.folder, tile, findings)
+        self.adopt(tile)
+
+    def adopt(self, tile: Window) -> None:
+        """One that `save_tile` has written, in whatever process."""
+        with zipfile.ZipFile(_path(self.folder, tile)) as archive:
+            summary = json.loads(archive.read(SUMMARY))
         with self._lock:
-            self._tiles.append(tile)
-            for name, values in findings.items():
-                shape = tuple(max(size, 1) for size in values.shape[1:])
-                self._layout[name] = max(shape, self._layout.get(name, (shape,))[0]), values.dtype
+            self.tiles[tile], counts = summary["notes"], summary["counts"]
+            for name, (shape, kind) in summary["layout"].items():
+                self._layout[name] = max(tuple(shape), self._layout.get(name, ((),))[0]), kind
             for outcome in Outcome:
-                self.outcomes[outcome] += int((findings["outcome"] == outcome).sum())
+                self.outcomes[outcome] += summary["outcomes"][outcome]
             self.event_counts = np.pad(self.event_counts, (0, max(len(counts) - len(self.event_counts), 0)))
             self.event_counts[: len(counts)] += counts
-            self.trained += int(np.count_nonzero(findings.get("trained", 0)))
-            self.possible_events += int(np.count_nonzero(findings["possible_day"]))
+            self.trained += summary["trained"]
+            self.possible_events += summary["possible"]
 
     def event_axes(self) -> dict[str, int]:
         """The length of the event axis of each finding that has one."""
         return {name: shape[0] for name, (shape, _) in self._layout.items() if shape}
 
-    def read(self, window: Window) -> Findings:
-        """Every event axis is padded with zeros to its full length."""
+    def read(self, window: Window, names: Sequence[str] = ()) -> Findings:
+        """Those named, or all. Every event axis is padded with zeros to its full length."""
         size = (window.height, window.width)
-        images = {name: np.zeros(size + shape, dtype) for name, (shape, dtype) in self._layout.items()}
-        for tile in self._tiles:
+        images = {
+            name: np.zeros(size + shape, dtype)
+            for name, (shape, dtype) in self._layout.items()
+            if name in names or not names
+        }
+        for tile in self.tiles:
             if part := tile.overlap(window):
-                with np.load(self._path(tile)) as saved:
+                with np.load(_path(self.folder, tile)) as saved:
                     for name, image in images.items():
                         values = saved[name]
                         values = values.reshape(tile.height, tile.width, *values.shape[1:])
@@ -60,29 +120,13 @@ class FindingsStore:
 
     def parts(self) -> Iterator[Findings]:
         """Each tile's findings as they were added."""
-        for tile in self._tiles:
-            with np.load(self._path(tile)) as saved:
+        for tile in self.tiles:
+            with np.load(_path(self.folder, tile)) as saved:
                 yield saved
 
-    def refined(self, refine: Callable[[Findings], Findings]) -> FindingsStore:
-        """A store that takes this one's place, with each tile's findings changed."""
-        store = FindingsStore(self._folder)
-        for tile in self._tiles:
-            with np.load(self._path(tile)) as saved:
-                findings = dict(saved)
-            store.add(tile, refine(findings))
+    def refined(self, refine: Callable[[Findings], Findings], folder: Path) -> FindingsStore:
+        """Another store, with each tile's findings changed."""
+        store = FindingsStore(folder)
+        for tile, saved in zip(self.tiles, self.parts()):
+            store.add(tile, refine({name: saved[name] for name in self._layout}))
         return store
-
-    def _path(self, tile: Window) -> Path:
-        return self._folder / f"tile_{tile.row}_{tile.column}.npz"
-
-
-def _save(path: Path, findings: Findings) -> None:
-    """As `np.savez_compressed`, but only for arrays that are mostly zero: others would take long and gain little."""
-    with zipfile.ZipFile(path, "w", compresslevel=1) as archive:
-        for name, values in findings.items():
-            archive.compression = (
-                zipfile.ZIP_DEFLATED if 2 * np.count_nonzero(values) < values.size else zipfile.ZIP_STORED
-            )
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                np.save(entry, values)

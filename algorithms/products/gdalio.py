@@ -18,6 +18,7 @@ ogr.UseExceptions()
 osr.UseExceptions()
 
 BLOCK = 256  # side of the tiles in the GeoTIFFs written
+OVERVIEWS_FROM = 1024  # pixels a side
 
 
 def spatial_reference(definition: str) -> Any:
@@ -77,10 +78,12 @@ def new_geotiff(
     nodata: float | None = None,
     metadata: Mapping[str, str] | None = None,
     tile: tuple[int, int] | None = None,
+    overviews: bool = False,
 ) -> Iterator[Any]:
     """A compressed GeoTIFF to fill. Afterwards it is closed and checked, since a disk can fill as a file closes.
 
-    `tile` is the width and height of its tiles, for a large file that must be written quickly.
+    `tile` is the width and height of its tiles, for a large file that must be written quickly. With `overviews`
+    a large one gets those, by nearest neighbour, since its values may be codes.
     """
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
     if np.dtype(dtype).kind != "f":
@@ -91,6 +94,11 @@ def new_geotiff(
         options.append("NUM_THREADS=ALL_CPUS")
     with _new_raster("GTiff", options, path, grid, band_names, dtype, nodata, metadata) as dataset:
         yield dataset
+        if overviews and (side := max(grid.width, grid.height)) > OVERVIEWS_FROM:
+            with quiet_gdal(COMPRESS_OVERVIEW="DEFLATE", ZLEVEL_OVERVIEW="1"):
+                dataset.BuildOverviews(
+                    "NEAREST", [2**level for level in range(1, ((side - 1) // BLOCK).bit_length() + 1)]
+                )
     with writing(path):
         if not is_whole_geotiff(gdal.Open(str(path)), path.stat().st_size, sparse=False):
             raise RuntimeError("the file was cut short")

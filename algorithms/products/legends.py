@@ -10,7 +10,7 @@ import numpy as np
 
 from ..detectors.findings import MAX_EVENTS, NOT_JUDGED, Cause, Recovery, Status
 from ..detectors.observations import MISSING, OPTICAL_BANDS, RISING_INDICES
-from .codes import CONFIDENCE_RANGE, FULL_LOSS, NO_MAGNITUDE, UNKNOWN_LOSS, UNPROCESSED_LOSS, Gap, decimal_year
+from .codes import CONFIDENCE_RANGE, FULL_LOSS, NO_MAGNITUDE, UNKNOWN_LOSS, UNPROCESSED_LOSS, Alert, Gap, decimal_year
 from .styles import (
     BARE_TO_FOREST,
     MAGMA_REVERSED,
@@ -165,6 +165,16 @@ def cause_style() -> Style:
         Entry(Cause.FIRE, "#d55e00", f"Fire ({Cause.FIRE:d})"),
     ]
     return exact_values([*entries, _nothing(0, "No change (0)"), *_count_gaps()])
+
+
+def alert_style() -> Style:
+    kinds = (
+        (Alert.CONFIRMED, "#d7191c", "Newly confirmed"),
+        (Alert.POSSIBLE, "#ffd92f", "Newly possible"),
+        (Alert.WITHDRAWN, "#56b4e9", "Withdrawn"),
+    )
+    entries = [Entry(alert, colour, f"{label} ({alert:d})") for alert, colour, label in kinds]
+    return exact_values([*entries, _nothing(0, "Nothing new (0)"), *_count_gaps()])
 
 
 def class_style(values: list[int], band: int = 1) -> Style:

@@ -15,6 +15,7 @@ from typing import Callable
 from ..errors import StandwatchError
 
 PREFIX = ".standwatch-partial"
+RESUME_PREFIX, WORTH_KEEPING = ".standwatch-resume", "keep"  # a folder of finished tiles, and a file in it
 STALE_SIDECARS = (".aux.xml", ".ovr")  # statistics and overviews, which would describe the replaced raster
 NEARLY_FULL = 4 * 2**20  # bytes free below which a failed write is put down to a full disk
 
@@ -75,6 +76,9 @@ class Staging:
     def explain(self, error: OSError) -> StandwatchError:
         failed = Path(error.filename or "")
         folder = next((folder for folder, area in self._areas.items() if area in failed.parents), None)
+        folder = folder or next(
+            (one.parent for one in (failed, *failed.parents) if one.name.startswith(RESUME_PREFIX)), None
+        )
         folder = folder or (failed.parent if error.filename else next(iter(self._areas), Path.cwd()))
         if error.errno in (errno.ENOSPC, errno.EDQUOT) or (error.errno == errno.EIO and _nearly_full(folder)):
             problem = "the disk is full. Free some space or choose a folder on another disk"
@@ -123,6 +127,8 @@ def _remove_abandoned(folder: Path) -> None:
 
 def remove_area(area: Path) -> None:
     """Clear up after a run that died, putting back any earlier file it had set aside and not yet replaced."""
+    if (area / WORTH_KEEPING).exists():
+        return
     with suppress(OSError):
         for old in (area / "old").iterdir():
             if (area / "new" / old.name).exists():

@@ -31,7 +31,9 @@ def write_rasters(
         for raster, path in paths.items():
             write_style(path, raster.style(contents))
             metadata = {**provenance, tags.PRODUCT: raster.name}
-            opening = new_geotiff(path, grid, raster.band_names(contents), raster.dtype, raster.nodata, metadata)
+            opening = new_geotiff(
+                path, grid, raster.band_names(contents), raster.dtype, raster.nodata, metadata, overviews=True
+            )
             datasets[raster] = files.enter_context(opening)
         bands = sum(dataset.RasterCount for dataset in datasets.values())
         windows = list(grid.window.tiles(BLOCK * (1 if bands > MANY_BANDS else BLOCKS_AT_ONCE), BLOCK))

@@ -75,14 +75,19 @@ def scored(method, scene):
     return score, np.mean(inside)
 
 
-def command(method, folder, *flags):
-    """Seconds a pixel and peak MiB of the whole command, start-up and indexing included."""
-    started = time.perf_counter()
-    arguments = [sys.executable, "-m", "standwatch", "detect", method, folder / "scenes", folder / "maps", *flags]
-    _, status, usage = os.wait4(subprocess.Popen(arguments, stdout=subprocess.DEVNULL).pid, 0)
+def timed(*arguments):
+    """Seconds and peak MiB of the whole command, start-up and indexing included."""
+    started, program = time.perf_counter(), [sys.executable, "-m", "standwatch", *map(str, arguments)]
+    _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         sys.exit("The command failed.")
-    return (time.perf_counter() - started) / SIDE**2, usage.ru_maxrss / 1024
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def command(method, folder, *flags):
+    """As `timed`, in seconds a pixel."""
+    seconds, peak = timed("detect", method, folder / "scenes", folder / "maps", *flags)
+    return seconds / SIDE**2, peak
 
 
 def scene_in(folder, *flags):

@@ -71,6 +71,7 @@ def test_unloading_removes_the_provider(plugin):
         "annual",
         "openedart",
         "sccd",
+        "update",
     }
     plugin.unload()
     assert registry.providerById("standwatch") is None

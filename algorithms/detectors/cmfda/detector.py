@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import StandwatchError
 from ..detector import Detector
 from ..findings import MAX_EVENTS, Findings
+from ..keeping import Rows, Views, views_of
 from ..lanes import WIDTH
 from ..observations import OPTICAL_BANDS, REFLECTANCE_SCALE, optical
 from ..rules import new_rules, set_lanes
@@ -26,6 +27,7 @@ class Cmfda(Detector):
     """The settings must name the training period; `CmfdaSettings.fitted_to` does. `resumable` is as for `Sccd`."""
 
     KERNEL = run_pixels
+    STATE_BYTES = STATE.itemsize
     FURTHER_SUMMARY: ClassVar[list] = [("forest", "i8"), ("trained", "?")]
 
     def __init__(
@@ -46,6 +48,13 @@ class Cmfda(Detector):
 
     def _arguments(self) -> tuple:
         return self._rules, self._states, self._resumable, self._summaries, self._breaks, self._models, self._work
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        (views, rows), states, bands = super()._kept(), self._states, self._screen.bands
+        views.update(views_of(states, bands, without=("values", "days")))
+        views.update({name: getattr(self._models, name)[..., :bands] for name in Models._fields[:3]})
+        queue = {"days": states["days"], "values": states["values"][..., :bands]}
+        return views, {**rows, "queue": Rows(queue, lambda: (0, states["end"]))}
 
     def bytes_per_pixel(self, dates: int) -> int:
         rows = sum(array.shape[1] for array in self._models[:3])

@@ -148,6 +148,9 @@ class CmfdaSettings(RobustFitSettings):
         mask = self.forest_rule if self.forest_rule != "auto" else "all" if survey.masked else "stable"
         return replace(self, training_start=period.start, training_end=period.end, forest_rule=mask)
 
+    def is_training(self, last: date) -> bool:
+        return bool(self.training and last <= self.training.end)
+
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         where = "stable forest" if self.forest_rule == "stable" else "every pixel given"
         way = self.monitor.replace("both", "both ways")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..detector import Detector, kernel_arrays
 from ..findings import MAX_EVENTS, NOT_JUDGED, Findings, Recovery
+from ..keeping import Rows, Tables, Views, views_of
 from ..lanes import WIDTH
 from ..observations import REFLECTANCE_SCALE, Observations, optical
 from ..preparation import make_batch
@@ -15,7 +16,7 @@ from .flow import STATUS_LANE, Context, Extras, run_pixels
 from .indices import indices_in
 from .landscape import Landscape
 from .sampling import draw
-from .settings import LONGEST_BASELINE, EdartSettings
+from .settings import LONGEST_BASELINE, LONGEST_FILTER, EdartSettings
 from .state import PARTS, REGRESSION, SIGHTING, STATE, dated_images, make_rules
 
 RECOVERED, RECOVERING = 0.2, 0.8  # shares of the last event's loss that remain
@@ -28,6 +29,7 @@ class Edart(Detector):
     """
 
     KERNEL = run_pixels
+    STATE_BYTES = STATE.itemsize + 2 * LONGEST_FILTER * SIGHTING.itemsize
     KINDS = 1
     FURTHER_SUMMARY: ClassVar[list] = [("remaining", "f4")]
 
@@ -53,6 +55,17 @@ class Edart(Detector):
         self._extras = Extras(
             np.zeros((pixels, max_events), np.float32), np.array([*self._lanes, STATUS_LANE]), by_date
         )
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        (views, rows), states, bands = super()._kept(), self._states, self._screen.bands
+        states["spreads"][..., bands:] = 1  # divisors, also in the lanes that are not kept
+        rings = {name: states[name][:, : self._settings.baseline_most, :bands] for name in ("residuals", "spreads")}
+        views.update(views_of(states), **rings, losses=self._extras.losses)
+        return views, {**rows, "queue": Rows(views_of(self._queues), lambda: (0, states["queued"]))}
+
+    def restore(self, tables: Tables | None, pixels: np.ndarray) -> None:
+        super().restore(tables, pixels)
+        self._extras.by_date.fill(NOT_JUDGED)
 
     def bytes_per_pixel(self, dates: int) -> int:
         return super().bytes_per_pixel(dates) + 200 + self._settings.per_date * dates * 2 * len(self._extras.lanes)
@@ -120,5 +133,6 @@ class Edart(Detector):
         recovery = np.select(stages, [Recovery.NO_EVENT, Recovery.RECOVERED, Recovery.RECOVERING], Recovery.NONE)
         findings["recovery"] = recovery.astype(np.uint8)
         if settings.per_date:
-            findings["z_scores"], findings["status"] = self._extras.by_date[..., :-1], self._extras.by_date[..., -1]
+            by_date = self._extras.by_date.copy() if self._resumable else self._extras.by_date
+            findings["z_scores"], findings["status"] = by_date[..., :-1], by_date[..., -1]
         return findings

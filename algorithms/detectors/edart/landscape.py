@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import StandwatchError
 from ..detector import kernel_arrays
+from ..keeping import Tables, views_of
 from ..lanes import WIDTH
 from ..observations import Observations, Qa, optical
 from ..preparation import make_batch, make_screen
@@ -49,9 +50,8 @@ class Landscape:
         cover: np.ndarray | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self._settings, self._bands = settings, sample.bands
-        self._rules, self._screen = make_rules(settings, optical(sample.bands)), make_screen(sample.bands, settings)
-        self._weights, self._portraits = self._rules["weights"][0, 0], np.zeros(sample.pixels, PORTRAIT)
+        self._take(settings, sample.bands)
+        self._portraits = np.zeros(sample.pixels, PORTRAIT)
         self._read(sample, self._portraits, 0)
         usable = self._portraits["usable"]
         if usable.sum() < settings.fewest_peers:
@@ -72,10 +72,36 @@ class Landscape:
             features = basis[..., self._weights > 0].reshape(len(basis), -1).astype(float)
             labels = self._strata[usable] = cluster(features, settings.clusters, settings.fewest_peers)
             self.centres = np.array([basis[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+        self._good_noise = np.zeros(0)  # by class: that of the good training images, if any could be judged
+        self._forget_images()
+        self.learn(sample, check)
+
+    def _take(self, settings: EdartSettings, bands: tuple[str, ...]) -> None:
+        self._settings, self._bands = settings, bands
+        self._rules, self._screen = make_rules(settings, optical(bands)), make_screen(bands, settings)
+        self._weights = self._rules["weights"][0, 0]
+
+    def _forget_images(self) -> None:
         self.classes = len(self.centres) or len(self.cover_values)
         self.slots: dict[Pass, int] = {}  # the images that can be judged
         self.regressions = np.zeros((0, self.classes + 1), REGRESSION)  # by slot; the last class is all together
-        self.learn(sample, check)
+
+    def saved(self) -> Tables:
+        """What later images need, which is nothing of the earlier ones."""
+        classes = {"centres": self.centres, "cover_values": self.cover_values, "good_noise": self._good_noise}
+        return {**views_of(self._portraits), "strata": self._strata, **classes}
+
+    @classmethod
+    def restored(cls, settings: EdartSettings, bands: tuple[str, ...], tables: Tables) -> Landscape:
+        landscape = cls.__new__(cls)
+        landscape._take(settings, bands)
+        landscape._portraits, landscape._strata = np.zeros(len(tables["strata"]), PORTRAIT), tables["strata"]
+        for name, view in views_of(landscape._portraits).items():
+            view[:] = tables[name]
+        landscape.centres, landscape.cover_values = tables["centres"].copy(), tables["cover_values"]
+        landscape._good_noise = tables["good_noise"]
+        landscape._forget_images()
+        return landscape
 
     def strata_of(self, cover: np.ndarray) -> np.ndarray:
         """Land cover with too few peers for a class of its own goes with all together."""
@@ -101,8 +127,9 @@ class Landscape:
         noise = (self.regressions["spread"][:, :, 0] * self._weights).sum(axis=2)
         training = [day <= self._rules["last_training_day"][0] for day, _, _ in self.slots]
         if any(training):
-            good = np.percentile(noise[training], GOOD_PERCENTILE, axis=0)
-            self.regressions["noisy"] = noise >= self._settings.noisy_factor * good
+            self._good_noise = np.percentile(noise[training], GOOD_PERCENTILE, axis=0)
+        if len(self._good_noise):
+            self.regressions["noisy"] = noise >= self._settings.noisy_factor * self._good_noise
 
     def _read(self, sample: Observations, portraits: np.ndarray, count: int) -> np.ndarray:
         """The indices of `count` images, which is all or none; NaN where a pixel is not clear."""

@@ -179,6 +179,9 @@ class EdartSettings(DetectorSettings):
         start = self.detection_start or end + timedelta(1)
         return replace(self, training_start=self.training_start or days[0], training_end=end, detection_start=start)
 
+    def open_ended(self, given: DetectorSettings, survey: Survey) -> EdartSettings:
+        return replace(self, end_date=None, detection_end=None)
+
     def advice(self, available: tuple[str, ...], survey: Survey) -> list[str]:
         missing = [index.name.upper() for index in INDICES if index not in indices_in(available).values()]
         lines = [f"Training on {self.training_start} to {self.training_end}; detection from {self.detection_start}."]

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..detector import BreakDetector
 from ..findings import MAX_EVENTS
+from ..keeping import Rows, Views, views_of
 from .flow import run_pixels
+from .kalman import STATES
 from .settings import SccdSettings
 from .state import STATE, WORK
 
@@ -18,6 +20,7 @@ class Sccd(BreakDetector):
     """
 
     KERNEL = run_pixels
+    STATE_BYTES = STATE.itemsize
 
     def __init__(
         self,
@@ -34,3 +37,13 @@ class Sccd(BreakDetector):
 
     def _arguments(self) -> tuple:
         return self._rules, self._states, self._resumable, self._summaries, self._breaks, self._work
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        (views, rows), states, bands = super()._kept(), self._states, self._screen.bands
+        views.update(views_of(states, bands, without=("values", "days", "covariance")))
+        views.update({name: states[name] for name in ("observation_noise", "madogram")})  # divisors, in every lane
+        views["steps"] = states["steps"][:, :bands]
+        for row in range(STATES):
+            views[f"covariance_{row}"] = states["covariance"][:, row * (STATES + 1) : (row + 1) * STATES, :bands]
+        queue = {"days": states["days"], "values": states["values"][..., :bands]}
+        return views, {**rows, "queue": Rows(queue, lambda: (states["first"], states["end"]))}

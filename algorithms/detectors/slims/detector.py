@@ -9,8 +9,9 @@ import numpy as np
 
 from ...errors import StandwatchError
 from ..bulc.updating import NO_LABEL, Beliefs, count_pairs, truth_tables
-from ..detector import kernel_arrays
+from ..detector import Resumable, kernel_arrays
 from ..findings import Cause, Findings, Outcome
+from ..keeping import Rows, Views, views_of
 from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE, Observations, optical
 from ..rules import new_rules
 from ..trace import Trace, read_trace, start_trace
@@ -22,13 +23,17 @@ NOT_NEW = -2  # in the series: no observation since the step before
 ROUNDING = 1e-6
 
 
-class Slims:
+class Slims(Resumable):
     """The settings must name the year and the streams; `SlimsSettings.fitted_to` does.
 
     Observations may come in any number of calls, in date order. Only running sums are kept of them.
     """
 
-    def __init__(self, settings: SlimsSettings, bands: tuple[str, ...], pixels: int, max_events: int = 1) -> None:
+    STATE_BYTES = 0  # beyond `bytes_per_pixel`: it is always resumable
+
+    def __init__(
+        self, settings: SlimsSettings, bands: tuple[str, ...], pixels: int, max_events: int = 1, resumable: bool = True
+    ) -> None:
         if not (settings.target_year and settings.streams):
             raise StandwatchError("SLIMS has no target year or no streams. Give target_year and streams.")
         self._settings, self._bands, streams = settings, bands, len(settings.stream_names)
@@ -47,6 +52,14 @@ class Slims:
             np.zeros((pixels, streams), flow.STREAM),
         )
         self._series, self._taken = np.full((pixels, len(self._steps)), NOT_NEW, np.int8), np.zeros(pixels, bool)
+
+    def _kept(self) -> tuple[Views, dict[str, Rows]]:
+        states, sums, streams = self._states
+        by_stream = {**views_of(sums, prefix="sums_"), **views_of(streams, prefix="stream_")}
+        return {**views_of(states), **by_stream, "series": self._series, "taken": self._taken}, {}
+
+    def verdicts(self) -> Findings:
+        return self.findings()
 
     def bytes_per_pixel(self, dates: int) -> int:
         """With room for the findings."""

@@ -139,10 +139,21 @@ class SlimsSettings(Levelling, DetectorSettings):
     def most_events(self, dates: int) -> int:
         return 1
 
+    def _dates_seen(self, survey: Survey) -> Counter[tuple[int, str]]:
+        """By year and stream."""
+        passes = {(day, stream_of(sensor)) for day, sensor in survey.passes}
+        return Counter((self.year_of(day), stream) for day, stream in passes)
+
+    def open_ended(self, given: DetectorSettings, survey: Survey) -> SlimsSettings:
+        """With every stream that saw the prior season, since its images of this one may be yet to come."""
+        assert isinstance(given, SlimsSettings) and self.target_year
+        seen = self._dates_seen(survey)
+        offered = given.stream_names or sorted({stream for _, stream in seen})
+        streams = tuple(one for one in offered if seen[self.target_year - 1, one] >= self.min_prior)
+        return replace(self, end_date=None, streams=streams)
+
     def fitted_to(self, survey: Survey) -> SlimsSettings:
-        seen = Counter(
-            (self.year_of(day), stream) for day, stream in {(day, stream_of(one)) for day, one in survey.passes}
-        )
+        seen = self._dates_seen(survey)
         offered = sorted({stream for _, stream in seen})
         for stream in {*self.stream_names, *parse_thresholds(self.stream_thresholds)} - set(offered):
             raise StandwatchError(f"The data has no stream {stream} in these dates. Choose among {', '.join(offered)}.")

@@ -15,6 +15,7 @@ import numpy as np
 from ...detectors.observations import MISSING, Observations, Qa, usable_bands
 from ...errors import StandwatchError
 from ..dates import YEARS, day_of_year
+from ..precedents import Precedents
 from ..settings import TableSettings
 from .cells import read_rows
 from .columns import Table, collect
@@ -36,18 +37,25 @@ class Series:
 
 
 def read_series(
-    paths: Sequence[Path], settings: TableSettings, note: Callable[[str], None], check: Callable[[], None]
+    paths: Sequence[Path],
+    settings: TableSettings,
+    note: Callable[[str], None],
+    check: Callable[[], None],
+    precedents: Precedents | None = None,
 ) -> list[Series]:
     """Rows of the same point are joined across the tables, in the bands that all have. `note` hears of judgements."""
     tables: list[list[Records]] = []
     positions: dict[str, Position] = {}
+    precedents = precedents or Precedents()
     for path in paths:
 
         def noted(text: str, name: str = path.name) -> None:
             note(f"{name}: {text}.")
 
         is_npz = path.suffix.lower() == ".npz"
-        tables.append([read_npz(path)] if is_npz else list(_read_table(path, settings, positions, noted, check)))
+        tables.append(
+            [read_npz(path)] if is_npz else list(_read_table(path, settings, precedents, positions, noted, check))
+        )
     parts = _with_names(paths, tables)
     bands = usable_bands(set.intersection(*(set(part.values) | {"thermal"} for part in parts)))
     if not bands:
@@ -99,6 +107,7 @@ def _natural(name: str) -> list:
 def _read_table(
     path: Path,
     settings: TableSettings,
+    precedents: Precedents,
     positions: dict[str, Position],
     note: Callable[[str], None],
     check: Callable[[], None],
@@ -122,7 +131,7 @@ def _read_table(
     if not settings.point_column:
         check_unmixed(table, layout, points[kept], days[kept], [values[kept] for values in numbers.values()], note)
     positions.update(find_positions(table, layout, points))
-    return read_values(table, layout, numbers, kept, points, days, settings, note)
+    return read_values(table, layout, numbers, kept, points, days, settings, precedents, note)
 
 
 def _days(table: Table, layout: Layout, order: str, needed: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from .. import judging
 from ..formats import QA_CODINGS, sentinel2
 from ..formats.encoding import NO_QA, Scaling, layer_key
 from ..naming import Naming, name_layers
+from ..precedents import Precedents
 from ..reading import common_values
 from ..sensors import sensor_in
 from ..settings import AUTO, TableSettings
@@ -41,6 +42,7 @@ def read_values(
     points: np.ndarray,
     days: np.ndarray,
     settings: TableSettings,
+    precedents: Precedents,
     note: Callable[[str], None],
 ) -> Iterator[Records]:
     """Rows whose bands lie in the same columns are judged together."""
@@ -57,10 +59,12 @@ def read_values(
         raise StandwatchError(f"{table.path} has no values in a band that can be modelled. Export it again.")
     for naming, columns, is_sentinel, rows in alike.values():
         stored = {band: numbers[columns[at]][rows] for band, at in naming.bands.items()}
-        values = _scaled(stored, naming, table.path.name, settings, note)
+        values = _scaled(stored, naming, table.path.name, settings, precedents, note)
         flags = None if naming.qa is None or settings.qa_coding == NO_QA else numbers[columns[naming.qa]][rows]
         present = (np.array([values[band] for band in optical(tuple(values))]) > MISSING).any(axis=0)
-        qa = np.where(present, _classes(flags, naming, present, table.path.name, settings, note), Qa.FILL.value)
+        qa = np.where(
+            present, _classes(flags, naming, present, table.path.name, settings, precedents, note), Qa.FILL.value
+        )
         if (
             is_sentinel
             and next(iter(values)) in OPTICAL_BANDS
@@ -93,7 +97,12 @@ def _by_sensor(
 
 
 def _scaled(
-    stored: dict[str, np.ndarray], naming: Naming, subject: str, settings: TableSettings, note: Callable[[str], None]
+    stored: dict[str, np.ndarray],
+    naming: Naming,
+    subject: str,
+    settings: TableSettings,
+    precedents: Precedents,
+    note: Callable[[str], None],
 ) -> dict[str, np.ndarray]:
     if settings.nodata is not None:
         stored = {band: np.where(values == settings.nodata, np.nan, values) for band, values in stored.items()}
@@ -101,11 +110,11 @@ def _scaled(
     scalings: dict[str, Scaling] = dict.fromkeys(modelled, settings.scaling) if settings.scaling else {}
     if not scalings:
         stored = {**stored, **_on_one_scale(modelled)}
-        scalings = judging.judge_scalings({band: stored[band] for band in modelled}, subject)
+        scalings = precedents.scalings((naming.is_sentinel,), {band: stored[band] for band in modelled}, subject)
     for scaling in dict.fromkeys(scalings.values()):
         note(f"{', '.join(band for band in modelled if scalings[band] == scaling)}: {scaling.describe()}")
     usual = naming.encoding.thermal if naming.encoding else None
-    if THERMAL_BAND in stored and (unit := judging.judge_temperature(stored[THERMAL_BAND], usual)):
+    if THERMAL_BAND in stored and (unit := precedents.temperature((usual,), stored[THERMAL_BAND], usual)):
         scalings[THERMAL_BAND] = unit
     fills = [fill for fill in judging.USUAL_FILLS if fill or settings.nodata is None]
     return {
@@ -138,13 +147,16 @@ def _classes(
     present: np.ndarray,
     subject: str,
     settings: TableSettings,
+    precedents: Precedents,
     note: Callable[[str], None],
 ) -> np.ndarray:
     if flags is None:
         note("no QA, so clouds must be masked already")
         return np.zeros(len(present), np.uint8)
     coding = (
-        settings.qa_coding if settings.qa_coding != AUTO else naming.qa_coding or judging.judge_coding(flags, subject)
+        settings.qa_coding
+        if settings.qa_coding != AUTO
+        else naming.qa_coding or precedents.coding((naming.is_sentinel,), flags, subject)
     )
     note(f"QA read as {coding}")
     if unflagged := np.count_nonzero(present & np.isnan(flags)):

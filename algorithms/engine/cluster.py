@@ -1,0 +1,191 @@
+"""Run tile jobs on dask.distributed. Tasks carry paths and not pixels, so the workers must share our files."""
+
+from __future__ import annotations
+
+import logging
+import time
+import uuid
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Callable, NamedTuple
+
+import distributed
+from osgeo import gdal
+
+from ..errors import Cancelled, StandwatchError, explain, some_of
+from ..products.grid import Window
+from .crew import Crew, Report, Work
+from .feedback import Feedback
+from .methods import Resources
+from .tiling import BASE_MEMORY, GDAL_CACHE, MIB, POLL_SECONDS
+from .versions import build
+
+CONNECT_SECONDS, WORKER_SECONDS, LOOK_SECONDS = 10, 60, 1.0
+TILES_A_THREAD = 2  # at the least, so that a lost worker's share can be spread
+MOST_NAMED = 5
+
+
+class _Terms(NamedTuple):
+    """What a worker must have."""
+
+    build: str
+    paths: list[str]  # the first exists for as long as the run goes on
+
+    def fault(self, found_build: str, unseen: Sequence[str]) -> str:
+        if found_build != self.build:
+            return f"has {found_build}, and this computer {self.build}: install the same there"
+        return (
+            f"cannot see {unseen[0]}: put the scenes and the outputs where all see them under one path"
+            if unseen
+            else ""
+        )
+
+
+def _look_around() -> Callable[[list[str]], tuple[str, list[str]]]:
+    def look(paths: list[str]) -> tuple[str, list[str]]:
+        """Nested, so that it travels whole and also runs where Standwatch is missing."""
+        import importlib
+        import os
+
+        unseen = [path for path in paths if not os.access(path, os.R_OK)]
+        try:
+            for package in ("numba", "osgeo.gdal"):
+                importlib.import_module(package)
+            return importlib.import_module("standwatch.algorithms.engine.versions").build(), unseen
+        except Exception as error:
+            return f"no working Standwatch of this version ({error})", unseen
+
+    return look
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _run_tile(work: Work, tile: Window, terms: _Terms) -> Any:
+    """Workers may have joined since the start, so each task checks its own."""
+    name, looked = distributed.get_worker().name, time.monotonic()
+    if fault := terms.fault(*_look_around()(terms.paths)):
+        raise StandwatchError(f"The Dask worker {name} {fault}.")
+
+    def report(share: float) -> None:
+        nonlocal looked
+        if time.monotonic() > looked + LOOK_SECONDS:
+            looked = time.monotonic()
+            if not Path(terms.paths[0]).exists():
+                raise Cancelled
+
+    gdal.SetCacheMax(GDAL_CACHE)
+    try:
+        return work(tile, report)
+    except Exception as error:
+        raise StandwatchError(f"On the Dask worker {name}: {explain(error)}") from None
+
+
+class Cluster(Crew):
+    is_local = False
+
+    def __init__(self, client: Any, resources: Resources, terms: _Terms, feedback: Feedback) -> None:
+        self._client, self._address, self._terms, self._feedback = client, resources.scheduler, terms, feedback
+        self._workers = self._await_workers()
+        self._check_workers()
+        threads, most = sum(self._workers.values()), max(self._workers.values())
+        self.thread_count = TILES_A_THREAD * threads
+        self.memory = BASE_MEMORY // MIB + (resources.memory - BASE_MEMORY // MIB) * self.thread_count // most
+        feedback.info(f"On the Dask scheduler {self._address}. Workers: {len(self._workers)}, threads: {threads}.")
+
+    def _await_workers(self) -> dict[str, int]:
+        """The threads of each, by its address."""
+        deadline = time.monotonic() + WORKER_SECONDS
+        while not (workers := self._client.nthreads()):
+            self._feedback.check()
+            if time.monotonic() > deadline:
+                raise StandwatchError(
+                    f"The Dask scheduler {self._address} has had no worker for {WORKER_SECONDS} s. Start one with "
+                    f"'dask worker {self._address}', and run this again."
+                )
+            time.sleep(POLL_SECONDS)
+        return dict(workers)
+
+    def _check_workers(self) -> None:
+        names = self._client.run(lambda dask_worker: dask_worker.name, on_error="ignore")
+        faults = []
+        for address, found in self._client.run(_look_around(), self._terms.paths, on_error="return").items():
+            if isinstance(found, OSError):  # it has just been lost
+                continue
+            fault = (
+                f"does not answer rightly ({found}): give it the same Python and Dask"
+                if isinstance(found, Exception)
+                else self._terms.fault(*found)
+            )
+            named = address if names.get(address, address) == address else f"{names[address]} ({address})"
+            faults += [f"The Dask worker {named} {fault}."] if fault else []
+        if faults:
+            raise StandwatchError(some_of(faults, MOST_NAMED, " "))
+
+    def map(
+        self, work: Work, tiles: Sequence[Window], threads: int, progress: Report, done: Callable[[Window, Any], None]
+    ) -> None:
+        client, pixels, finished = self._client, sum(tile.pixels for tile in tiles), 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # Dask advises scattering, but that would not outlive a worker
+            shared = client.submit(_same, work, pure=False)
+        pending = {client.submit(_run_tile, shared, tile, self._terms, pure=False): tile for tile in tiles}
+        looked = time.monotonic()
+        try:
+            while pending:
+                for future in [future for future in pending if future.done()]:
+                    with suppress(distributed.TimeoutError):  # its worker is lost, and the tile is being done again
+                        result = future.result(timeout=CONNECT_SECONDS)
+                        finished += pending[future].pixels
+                        done(pending.pop(future), result)
+                progress(finished / pixels)
+                if time.monotonic() > looked + LOOK_SECONDS:
+                    self._notice_losses()
+                    looked = time.monotonic()
+                time.sleep(POLL_SECONDS * bool(pending))
+        except distributed.KilledWorker as error:
+            raise StandwatchError(
+                f"One tile ended several Dask workers, the last {error.last_worker.address}. They may lack memory: "
+                "lower the memory budget, and run it again."
+            ) from None
+        except CancelledError:
+            raise self._gone() from None
+        finally:
+            with suppress(Exception):
+                client.cancel(list(pending))
+
+    def _notice_losses(self) -> None:
+        try:
+            workers = self._await_workers()
+        except OSError:
+            raise self._gone() from None
+        for address in self._workers.keys() - workers.keys():
+            self._feedback.warn(f"The Dask worker {address} is gone. The others take over its tiles.")
+        self._workers = workers
+
+    def _gone(self) -> StandwatchError:
+        return StandwatchError(f"The Dask scheduler {self._address} is gone. Start it, and run this again.")
+
+
+@contextmanager
+def connected(resources: Resources, scratch: Path, inputs: Sequence[Path], feedback: Feedback) -> Iterator[Cluster]:
+    token = scratch / f"running-{uuid.uuid4().hex}"
+    token.touch()
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it would print what the errors below tell
+    try:
+        client = distributed.Client(resources.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise StandwatchError(
+            f"The Dask scheduler {resources.scheduler} does not answer ({error}). Check that it runs and that its "
+            "address is like tcp://host:8786, or leave it empty to use this computer."
+        ) from error
+    try:
+        yield Cluster(client, resources, _Terms(build(), [str(path) for path in (token, *inputs)]), feedback)
+    finally:
+        token.unlink(missing_ok=True)
+        with suppress(Exception):
+            client.close(timeout=CONNECT_SECONDS)

@@ -1,0 +1,50 @@
+"""What a state says of itself, beside the places of its blocks."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from ... import __version__
+from ..detectors.detector_settings import DetectorSettings
+from ..detectors.observations import optical
+from ..imagery.stack import Member, Stack
+from ..products.grid import Grid
+from ..products.state_file import Manifest
+from .methods import Method
+from .workshop import digest_of
+
+
+def scene_entries(members: Iterable[Member]) -> list[list[str]]:
+    return [[one.scene.day.isoformat(), one.scene.sensor, one.scene.place, one.scene.name] for one in members]
+
+
+def describe_run(method: Method, settings: DetectorSettings, stack: Stack, about: dict[str, str]) -> Manifest:
+    """`about` is the metadata of the rasters."""
+    return {
+        "version": __version__,
+        "method": method.name,
+        "settings": {**settings.as_json(), **({"per_date": False} if hasattr(settings, "per_date") else {})},
+        "bands": stack.bands,
+        "grid": vars(stack.grid),
+        "cloud_buffer": stack.cloud_buffer + stack.packed_buffer,
+        "reading": {**stack.reading, "lattices": stack.lattices()},
+        "scenes": scene_entries(stack.members),
+        "about": about,
+    }
+
+
+def grid_in(manifest: Manifest) -> Grid:
+    return Grid(**{**manifest["grid"], "transform": tuple(manifest["grid"]["transform"])})
+
+
+def days_in(manifest: Manifest) -> list[date]:
+    return [date.fromisoformat(entry[0]) for entry in manifest["scenes"]]
+
+
+def identity(manifest: Manifest) -> str:
+    """The same for states that hold the same findings, however they came to."""
+    parts: list[Any] = [manifest[key] for key in ("method", "settings", "grid", "scenes")]
+    return digest_of(json.dumps([*parts, optical(manifest["bands"])], sort_keys=True))[:16]

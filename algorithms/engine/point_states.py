@@ -1,0 +1,87 @@
+"""The state of a table's points: a block for each, since their dates and their settings may differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ..detectors.detector_settings import DetectorSettings
+from ..detectors.findings import Findings
+from ..detectors.observations import Observations, optical
+from ..imagery.precedents import Precedents
+from ..imagery.settings import TableSettings
+from ..imagery.tables.series import Series
+from ..products.staging import Staging
+from ..products.state_file import Manifest, StateWriter, read_block, sole_writer
+from .arrays import within_period
+from .continuing import continued
+from .methods import Method
+
+MOST_EVENTS = 256  # of one kind that are listed for a point
+
+
+class PointKeeper:
+    """Writes a new state, point by point. `earlier` is the manifest of the one at `path` that it goes on from."""
+
+    def __init__(self, method: Method, path: Path, writer: StateWriter, earlier: Manifest) -> None:
+        self._method, self._path, self._writer, self._earlier = method, path, writer, earlier
+        self._bands: tuple[str, ...] = tuple(earlier.get("bands", ()))
+        self._points: list[dict[str, Any]] = []
+        self.precedents = Precedents(earlier["reading"].get("judged"))
+
+    def advance(
+        self,
+        series: Series,
+        observations: Observations,
+        settings: DetectorSettings,
+        entry: dict[str, Any] | None = None,
+    ) -> Findings:
+        """`entry` is the point's in the earlier manifest."""
+        self._bands, earlier_days = optical(observations.bands), entry["days"] if entry else []
+        days = sorted({*earlier_days, *observations.days.tolist()})
+        taken = within_period(observations, settings, fitted=True).with_thermal()
+        detector = self._method.detector()(settings, taken.bands, 1, MOST_EVENTS, resumable=True)
+        tables, training = (
+            entry and read_block(self._path, entry["block"]),
+            settings.is_training(date.fromordinal(max(days, default=1))),
+        )
+        findings, saved = continued(detector, tables, np.zeros(1, int), [taken], training, max(earlier_days, default=0))
+        about = {"name": series.point, "position": series.position, "settings": settings.chosen(), "days": days}
+        self._points.append({**about, "block": self._writer.add(saved)})
+        return findings
+
+    def finish(self) -> None:
+        reading = {**self._earlier["reading"], "judged": self.precedents.made}
+        own = {"version": __version__, "bands": self._bands, "reading": reading, "points": self._points}
+        self._writer.finish({**self._earlier, **own})
+
+
+@contextmanager
+def keeping_points(
+    path: Path, method: Method, earlier: Manifest, staging: Staging, replaces: bool = True
+) -> Iterator[PointKeeper]:
+    """On success the other outputs are put in place, and then the state."""
+    with StateWriter(staging.scratch(path) / "points.state") as writer:
+        keeper = PointKeeper(method, path, writer, earlier)
+        yield keeper
+        keeper.finish()
+        staging.commit()
+        if replaces:
+            writer.replace(path)
+
+
+@contextmanager
+def point_state(
+    path: Path, method: Method, settings: DetectorSettings, table_settings: TableSettings, staging: Staging
+) -> Iterator[PointKeeper]:
+    """A new one."""
+    staging.scratch(path)  # which makes its folder
+    start = {"method": method.name, "settings": settings.as_json(), "reading": {"settings": table_settings.chosen()}}
+    with sole_writer(path), keeping_points(path, method, start, staging) as keeper:
+        yield keeper

@@ -1,0 +1,150 @@
+"""The file of a state: blocks of tables, each with a checksum, and a manifest. docs/state-format.md describes it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import struct
+import threading
+import zlib
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import StandwatchError
+from .locks import locked
+
+FORMAT_VERSION = 1
+MAGIC = b"STANDWATCH STATE"
+HEAD, BLOCK_HEAD, TAIL = struct.Struct("<16sI"), struct.Struct("<QQI"), struct.Struct("<Q32s")
+
+Manifest = dict[str, Any]
+
+
+def damaged(path: Path) -> StandwatchError:
+    return StandwatchError(
+        f"The state {path} is damaged or cut short. Restore it from a backup, or map the whole series again."
+    )
+
+
+def sole_writer(path: Path) -> AbstractContextManager[None]:
+    refusal = f"The state {path} is being written by another run. Wait until that has ended, and run this again."
+    return locked(path.with_name(f".{path.name}.lock"), refusal)
+
+
+def read_manifest(path: Path) -> Manifest:
+    remedy = "Give the file that a detector wrote as its state (--state)."
+    if not path.is_file():
+        raise StandwatchError(f"There is no state {path}. {remedy}")
+    with path.open("rb") as file:
+        head, size = file.read(HEAD.size), path.stat().st_size
+        if not head.startswith(MAGIC):
+            raise StandwatchError(f"{path} is no Standwatch state, or is damaged. {remedy}")
+        if size < HEAD.size + TAIL.size:
+            raise damaged(path)
+        if (version := HEAD.unpack(head)[1]) > FORMAT_VERSION:
+            raise StandwatchError(f"The state {path} is of format {version}, from a newer Standwatch. Update this one.")
+        file.seek(-TAIL.size, os.SEEK_END)
+        length, digest = TAIL.unpack(file.read())
+        file.seek(max(size - TAIL.size - length, 0))
+        text = file.read(length) if length < size else b""
+    if hashlib.sha256(head + text).digest() != digest:
+        raise damaged(path)
+    return json.loads(text)
+
+
+def _raw_block(file: IO[bytes], offset: int) -> tuple[bytes, bytes, bytes]:
+    """Its head, its index and its data, checked."""
+    file.seek(offset)
+    head = file.read(BLOCK_HEAD.size).ljust(BLOCK_HEAD.size, b"\xff")
+    index_size, data_size, checksum = BLOCK_HEAD.unpack(head)
+    if offset + index_size + data_size > os.fstat(file.fileno()).st_size:
+        raise damaged(Path(file.name))
+    index, data = file.read(index_size), file.read(data_size)
+    if not index or zlib.crc32(data, zlib.crc32(index)) != checksum:
+        raise damaged(Path(file.name))
+    return head, index, data
+
+
+@lru_cache(maxsize=64)
+def _type(text: str) -> np.dtype:
+    described = json.loads(text)
+    return np.dtype(
+        described if isinstance(described, str) else [(name, kind, tuple(shape)) for name, kind, shape in described]
+    )
+
+
+@lru_cache(maxsize=64)
+def _described(kind: np.dtype) -> Any:
+    return [[name, kind[name].base.str, kind[name].shape] for name in kind.names] if kind.names else kind.str
+
+
+def read_block(path: Path, offset: int) -> dict[str, np.ndarray]:
+    """The tables are read-only."""
+    with path.open("rb") as file:
+        _, index, data = _raw_block(file, offset)
+    tables, start = {}, 0
+    for name, described, shape in json.loads(index):
+        tables[name] = np.frombuffer(data, _type(json.dumps(described)), math.prod(shape), start).reshape(shape)
+        start += tables[name].nbytes
+    return tables
+
+
+class StateWriter:
+    """Blocks may be added from several threads. Only `finish` makes the file a state."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._file, self._lock = path, path.open("wb"), threading.Lock()
+        self._file.write(HEAD.pack(MAGIC, FORMAT_VERSION))
+
+    def __enter__(self) -> StateWriter:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        with suppress(OSError):  # `_append` has told
+            self._file.close()
+
+    def add(self, tables: Mapping[str, np.ndarray]) -> int:
+        """Returns the block's offset."""
+        index = json.dumps([[name, _described(table.dtype), table.shape] for name, table in tables.items()]).encode()
+        parts, checksum = (
+            [np.ascontiguousarray(one).reshape(-1).view(np.uint8).data for one in tables.values()],
+            zlib.crc32(index),
+        )
+        for part in parts:
+            checksum = zlib.crc32(part, checksum)
+        return self._append(BLOCK_HEAD.pack(len(index), sum(map(len, parts)), checksum), index, *parts)
+
+    def copy(self, source: Path, offset: int) -> int:
+        if source == self.path:
+            return offset
+        with source.open("rb") as file:
+            return self._append(*_raw_block(file, offset))
+
+    def _append(self, *parts: Any) -> int:
+        with self._lock:
+            offset = self._file.tell()
+            self._file.writelines(parts)
+            self._file.flush()
+            size = self._file.tell() - offset
+        if hasattr(os, "posix_fadvise"):  # starts it on its way to the disk, so that `finish` has little to wait for
+            os.posix_fadvise(self._file.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
+        return offset
+
+    def finish(self, manifest: Manifest) -> None:
+        text = json.dumps(manifest, separators=(",", ":")).encode()
+        self._append(text, TAIL.pack(len(text), hashlib.sha256(HEAD.pack(MAGIC, FORMAT_VERSION) + text).digest()))
+        os.fsync(self._file.fileno())
+        self._file.close()
+
+    def replace(self, final: Path) -> None:
+        """In one step, so that `final` is at every moment the old state or the new one."""
+        if final.exists():
+            self.path.chmod(final.stat().st_mode)
+        self.path.replace(final)
