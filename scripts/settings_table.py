@@ -8,6 +8,7 @@ from pathlib import Path
 from standwatch.algorithms.detectors.bulc.settings import BulcSettings
 from standwatch.algorithms.detectors.settings import Settings
 from standwatch.algorithms.engine.methods import METHODS
+from standwatch.algorithms.engine.update_settings import UpdateSettings
 from standwatch.algorithms.imagery.settings import StackSettings, TableSettings
 from standwatch.algorithms.products.delivery import DeliverySettings
 
@@ -17,6 +18,7 @@ PAGES = {
     "points": TableSettings,
     "bulc": BulcSettings,
     "products": DeliverySettings,
+    "monitoring": UpdateSettings,
     **{name: one.settings for name, one in METHODS.items()},
 }
 HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"
@@ -25,6 +27,8 @@ HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"
 def page_with_table(page: Path, settings: type[Settings]) -> str:
     rows = []
     for name, declared in settings.declared().items():
+        if settings is UpdateSettings and name in StackSettings.declared() and name != "end_date":
+            continue  # inputs.md has those
         default = "empty" if declared.default in (None, (), "") else declared.default
         unit = f" Unit: {declared.unit}." if declared.unit else ""
         rows.append(f"| `{name}` | {default} | {declared.range} | {declared.help}{unit} |\n")

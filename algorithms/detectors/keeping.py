@@ -15,14 +15,8 @@ Tables = dict[str, np.ndarray]  # structured arrays by name
 Views = dict[str, np.ndarray]  # onto working arrays, with the pixel on the first axis
 PIXELS = "pixels"
 # The working arrays hold these wider than their values need.
-NARROWED = {
-    "values": "<i2",
-    "bin_counts": "<u2",
-    "first": "<i2",
-    "end": "<i2",
-    "window_start": "<i2",
-    "window_stop": "<i2",
-}
+NARROWED = dict.fromkeys(("values", "first", "end", "window_start", "window_stop"), "<i2")
+COUNTS = ("steps", "bin_counts")  # which take one byte, or two once one of them needs that
 
 
 class Rows(NamedTuple):
@@ -53,15 +47,14 @@ class Keeper:
 
     def __init__(self, views: Views, rows: Mapping[str, Rows]) -> None:
         self._views, self._rows = views, rows
-        self._types = {
-            PIXELS: _record(views, 1),
-            **{name: _record(one.views, 2) for name, one in rows.items()},
-        }
+        self._types = {name: _record(one.views, 2) for name, one in rows.items()}
+        self._records = [_record(views, 1, counts) for counts in ("u1", "<u2")]
         self._count = len(next(iter(views.values())))
         self._blank = {name: view[:1].copy() for name, view in views.items()}
 
     def pack(self, chosen: np.ndarray) -> Tables:
-        tables = {PIXELS: np.empty(len(chosen), self._types[PIXELS])}
+        most = max((self._views[name].max(initial=0) for name in COUNTS if name in self._views), default=0)
+        tables = {PIXELS: np.empty(len(chosen), self._records[int(most > np.iinfo(np.uint8).max)])}
         for name, view in self._views.items():
             target, source = _as_runs(tables[PIXELS][name], view)
             target[:] = source[self._index(chosen)]
@@ -80,7 +73,8 @@ class Keeper:
             view[:] = self._blank[name]
         if tables is None:
             return
-        if any(name not in tables or tables[name].dtype != kind for name, kind in self._types.items()):
+        found = {name: table.dtype for name, table in tables.items()}
+        if not any({**self._types, PIXELS: record}.items() <= found.items() for record in self._records):
             raise StandwatchError("The state does not hold what its detector needs. Map the whole series again.")
         for name, view in self._views.items():
             target, source = _as_runs(view, tables[PIXELS][name])
@@ -100,8 +94,9 @@ class Keeper:
         return chosen.repeat(counts), np.arange(counts.sum()) - (counts.cumsum() - stop).repeat(counts)
 
 
-def _record(views: Views, axes: int) -> np.dtype:
-    return np.dtype([(name, NARROWED.get(name, view.dtype), view.shape[axes:]) for name, view in views.items()])
+def _record(views: Views, axes: int, counts: str = "") -> np.dtype:
+    kinds = {**NARROWED, **dict.fromkeys(COUNTS, counts)}
+    return np.dtype([(name, kinds.get(name, view.dtype), view.shape[axes:]) for name, view in views.items()])
 
 
 def _as_runs(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

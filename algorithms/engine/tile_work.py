@@ -25,7 +25,7 @@ from .crew import Report
 from .methods import method_named
 from .tile_runs import BLOCKS_IN_TILE, READING_SHARE, TileRuns
 
-MOST_IN_BLOCK, FEWEST_IN_BLOCK = 2048, 256  # pixels of a state that are handled together
+MOST_IN_BLOCK, FEWEST_IN_BLOCK = 1024, 256  # pixels of a state that are handled together
 
 
 class Earlier(NamedTuple):

@@ -10,6 +10,7 @@ import struct
 import threading
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -102,11 +103,14 @@ class StateWriter:
     def __init__(self, path: Path) -> None:
         self.path, self._file, self._lock = path, path.open("wb"), threading.Lock()
         self._file.write(HEAD.pack(MAGIC, FORMAT_VERSION))
+        self._background = ThreadPoolExecutor(1)
+        self._syncing: Future[None] = self._background.submit(lambda: None)
 
     def __enter__(self) -> StateWriter:
         return self
 
     def __exit__(self, *_: Any) -> None:
+        self._background.shutdown()
         with suppress(OSError):  # `_append` has told
             self._file.close()
 
@@ -132,14 +136,15 @@ class StateWriter:
             offset = self._file.tell()
             self._file.writelines(parts)
             self._file.flush()
-            size = self._file.tell() - offset
-        if hasattr(os, "posix_fadvise"):  # starts it on its way to the disk, so that `finish` has little to wait for
-            os.posix_fadvise(self._file.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
+            if self._syncing.done():  # all along, so that `finish` has little to wait for
+                self._syncing.result()
+                self._syncing = self._background.submit(os.fsync, self._file.fileno())
         return offset
 
     def finish(self, manifest: Manifest) -> None:
         text = json.dumps(manifest, separators=(",", ":")).encode()
         self._append(text, TAIL.pack(len(text), hashlib.sha256(HEAD.pack(MAGIC, FORMAT_VERSION) + text).digest()))
+        self._syncing.result()
         os.fsync(self._file.fileno())
         self._file.close()
 

@@ -42,7 +42,9 @@ class Sccd(BreakDetector):
         (views, rows), states, bands = super()._kept(), self._states, self._screen.bands
         views.update(views_of(states, bands, without=("values", "days", "covariance")))
         views.update({name: states[name] for name in ("observation_noise", "madogram")})  # divisors, in every lane
-        views["steps"] = states["steps"][:, :bands]
+        tested, bins = np.flatnonzero(self._rules["tested"]), int(self._rules["rmse_bins"][0])
+        views["steps"], views["bin_counts"] = states["steps"][:, :bands], states["bin_counts"][:, :bins]
+        views["bin_squares"] = states["bin_squares"][:, :bins, tested[0] : tested[-1] + 1]
         for row in range(STATES):
             views[f"covariance_{row}"] = states["covariance"][:, row * (STATES + 1) : (row + 1) * STATES, :bands]
         queue = {"days": states["days"], "values": states["values"][..., :bands]}
