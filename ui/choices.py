@@ -64,4 +64,9 @@ class Choices:
         """For the worker, without the place."""
         methods = {name: self.checked(name) for name in METHODS if self.method in (name, ALL)}
         table = {"table": self.checked(TABLE)} if source.is_table else {}
-        return {"source": source.path, "methods": methods, "inputs": {source.method: source.inputs}, **table}
+        return {
+            "source": source.path,
+            "methods": methods,
+            "inputs": {source.method: {**source.inputs, "scenes": source.scenes}},
+            **table,
+        }

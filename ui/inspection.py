@@ -19,7 +19,7 @@ from .plots import quantities
 from .plots.pixel import Pixel, iso
 from .plots.view import View
 from .project_layers import add_image
-from .sources import Source
+from .sources import Source, source_of
 from .widgets import fill, single_shot
 
 SLOW_MS = 200  # after which work shows as progress
@@ -133,6 +133,7 @@ class Inspection(QObject):
     def _send(self, job: str, details: dict[str, Any]) -> None:
         with self.calmly():
             if self.source:
+                self.source = (self.source.layer and source_of(self.source.layer)) or self.source  # if it was updated
                 self.link.ask(job, {**self.choices.request(self.source), **self._place, **details})
 
     def _show_work(self) -> None:

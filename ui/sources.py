@@ -29,6 +29,7 @@ class Source:
     method: str = ""  # this and the rest are a result's
     settings: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)  # its mask and land cover
+    scenes: str = ""  # as it describes them
 
     @property
     def key(self) -> str:
@@ -68,7 +69,9 @@ def source_of(layer: Any) -> Source | None:
         }
         stack, method = _found(about[tags.INPUT], path), METHODS[about[tags.METHOD]].name
         inputs = {name: _found(recorded, path) for name, recorded in inputs.items()}
-        return Source(layer.name(), stack, layer.id(), False, method, json.loads(about[tags.SETTINGS]), inputs)
+        return Source(
+            layer.name(), stack, layer.id(), False, method, json.loads(about[tags.SETTINGS]), inputs, about[tags.SCENES]
+        )
     return None
 
 

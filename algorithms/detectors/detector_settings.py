@@ -92,6 +92,10 @@ class DetectorSettings(PeriodSettings):
         """Fitted settings, as they hold for a state: ready for any later image. `given` are the user's."""
         return replace(self, end_date=None)
 
+    def is_past(self, day: date) -> bool:
+        """Whether an image of this day shows that a state has served its time."""
+        return False
+
     def is_training(self, last: date) -> bool:
         """Whether images from this day on may still belong to a period that must be seen at once."""
         return False

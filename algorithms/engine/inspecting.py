@@ -45,12 +45,12 @@ class _Seen(NamedTuple):
     settings: DetectorSettings  # fitted
     context: dict[str, Any]
     place: Message
-    grid: Grid | None = None
+    stack: Stack | None = None
 
 
 class Inspector:
     """A request has `source`; `x` and `y` in its CRS, or for a `table` its settings and a `point`; and `methods`, which
-    gives each detector's settings. `inputs` may give, by detector, the `mask` and `land_cover` of its map.
+    gives each detector's settings. `inputs` may give, by detector, the `mask`, `land_cover` and `scenes` of its map.
 
     `scene` hears of work that also serves other pixels, and `pixel` of the rest, so that each can be cancelled alone.
     """
@@ -114,7 +114,13 @@ class Inspector:
         path, table = Path(request["source"]), request.get("table")
         if not path.exists():
             raise StandwatchError(f"{path} is not there any more. Put it back, or choose another layer.")
-        source = (path, path.stat().st_mtime_ns, path.stat().st_size, table)
+        source = (
+            path,
+            path.stat().st_mtime_ns,
+            path.stat().st_size,
+            table,
+            request.get("inputs") if path.is_dir() else None,
+        )
         if source != self._source:
             self._scene.info("Opening the table…" if table is not None else "Opening the stack…")
             self._source, self._kept, self._readers = None, {}, {}
@@ -158,7 +164,7 @@ class Inspector:
         if isinstance(settings, EdartSettings):
             load_kernel(method, settings, observations.bands, self._scene)
             context = self._peers(stack, settings, _input(request, method, "land_cover")).for_pixels([place["pixel"]])
-        return _Seen(observations, settings, context, place, stack.grid)
+        return _Seen(observations, settings, context, place, stack)
 
     def _prepared(self, request: Message, method: Method, given: DetectorSettings) -> tuple[Stack, DetectorSettings]:
         masked = bool(_input(request, method, "mask"))
@@ -200,8 +206,11 @@ class Inspector:
         history = detection.pixel()
         if history.outcome not in (Outcome.DISTURBED, Outcome.UNDISTURBED):
             remarks.append(f"Not monitored here: {OUTCOME_LABELS[history.outcome]}.")
-        if seen.grid and _is_masked(_input(request, method, "mask"), seen.grid, seen.place["pixel"], settings):
+        if seen.stack and _is_masked(_input(request, method, "mask"), seen.stack.grid, seen.place["pixel"], settings):
             remarks.append("The map's mask leaves this pixel out. This is what it would have shown.")
+        mapped = (_input(request, method, "scenes") or "").partition(",")[0]
+        if seen.stack and mapped and mapped != (shown := seen.stack.describe().partition(",")[0]):
+            remarks.append(f"The map is of {mapped}, and this plot of {shown}.")
         events = [
             {**vars(one), "day": one.day.toordinal(), "confirmed": one.confirmed.toordinal()} for one in history.breaks
         ]

@@ -10,6 +10,8 @@ from typing import Any
 from ... import __version__
 from ..detectors.detector_settings import DetectorSettings
 from ..detectors.observations import optical
+from ..imagery.containers import is_packed
+from ..imagery.scene import Scene
 from ..imagery.stack import Member, Stack
 from ..products.grid import Grid
 from ..products.state_file import Manifest
@@ -17,8 +19,24 @@ from .methods import Method
 from .workshop import digest_of
 
 
-def scene_entries(members: Iterable[Member]) -> list[list[str]]:
-    return [[one.scene.day.isoformat(), one.scene.sensor, one.scene.place, one.scene.name] for one in members]
+def file_mark(scene: Scene) -> str:
+    """A digest of its first file's path, by which it is known without being opened. Empty if it is packed."""
+    path = scene.files()[0]
+    return "" if is_packed(path) else digest_of(str(path))[:12]
+
+
+def scene_entries(members: Iterable[Member]) -> list[list[Any]]:
+    return [
+        [
+            one.scene.day.isoformat(),
+            one.scene.sensor,
+            one.scene.place,
+            one.scene.name,
+            file_mark(one.scene),
+            one.grid.bounds,
+        ]
+        for one in members
+    ]
 
 
 def describe_run(method: Method, settings: DetectorSettings, stack: Stack, about: dict[str, str]) -> Manifest:
@@ -46,5 +64,7 @@ def days_in(manifest: Manifest) -> list[date]:
 
 def identity(manifest: Manifest) -> str:
     """The same for states that hold the same findings, however they came to."""
-    parts: list[Any] = [manifest[key] for key in ("method", "settings", "grid", "scenes")]
+    parts: list[Any] = [manifest[key] for key in ("method", "settings", "grid")] + [
+        one[:4] for one in manifest["scenes"]
+    ]
     return digest_of(json.dumps([*parts, optical(manifest["bands"])], sort_keys=True))[:16]

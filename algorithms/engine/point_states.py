@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -13,7 +14,7 @@ import numpy as np
 from ... import __version__
 from ..detectors.detector_settings import DetectorSettings
 from ..detectors.findings import Findings
-from ..detectors.observations import Observations, optical
+from ..detectors.observations import Observations, Qa, optical
 from ..imagery.precedents import Precedents
 from ..imagery.settings import TableSettings
 from ..imagery.tables.series import Series
@@ -24,6 +25,13 @@ from .continuing import continued
 from .methods import Method
 
 MOST_EVENTS = 256  # of one kind that are listed for a point
+
+
+def row_marks(observations: Observations) -> list[tuple[int, int, bool]]:
+    """What each row is known by: its day, a checksum of its bands and QA, and whether it is clear."""
+    values = observations.values[:, : len(optical(observations.bands)), 0].astype("<i2")
+    rows = zip(observations.days.tolist(), values, observations.qa[:, 0].tolist())
+    return [(day, zlib.crc32(bands.tobytes(), qa), qa <= Qa.WATER) for day, bands, qa in rows]
 
 
 class PointKeeper:
@@ -43,8 +51,9 @@ class PointKeeper:
         entry: dict[str, Any] | None = None,
     ) -> Findings:
         """`entry` is the point's in the earlier manifest."""
-        self._bands, earlier_days = optical(observations.bands), entry["days"] if entry else []
-        days = sorted({*earlier_days, *observations.days.tolist()})
+        self._bands, earlier = optical(observations.bands), entry["rows"] if entry else []
+        rows = [*earlier, *row_marks(observations)]
+        earlier_days, days = ([day for day, _, _ in some] for some in (earlier, rows))
         taken = within_period(observations, settings, fitted=True).with_thermal()
         detector = self._method.detector()(settings, taken.bands, 1, MOST_EVENTS, resumable=True)
         tables, training = (
@@ -52,7 +61,7 @@ class PointKeeper:
             settings.is_training(date.fromordinal(max(days, default=1))),
         )
         findings, saved = continued(detector, tables, np.zeros(1, int), [taken], training, max(earlier_days, default=0))
-        about = {"name": series.point, "position": series.position, "settings": settings.chosen(), "days": days}
+        about = {"name": series.point, "position": series.position, "settings": settings.chosen(), "rows": rows}
         self._points.append({**about, "block": self._writer.add(saved)})
         return findings
 

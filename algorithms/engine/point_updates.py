@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..detectors.observations import Observations, optical
+from ..detectors.observations import THERMAL_BAND, Observations
 from ..errors import StandwatchError
 from ..imagery.precedents import Precedents
 from ..imagery.settings import TableSettings
@@ -25,7 +25,7 @@ from .feedback import Feedback
 from .methods import ALERT_TABLE, BREAK_TABLE, method_named
 from .new_scenes import Fault, refuse_or_warn
 from .outputs import check_not_input, output_path
-from .point_states import keeping_points
+from .point_states import keeping_points, row_marks
 from .points import PointHistory, log_histories, write_histories
 from .report import log_alerts
 from .update_settings import UpdateSettings
@@ -86,7 +86,7 @@ def update_points(
 def _new_rows(
     manifest: Manifest, tables: list[Path], options: UpdateSettings, feedback: Feedback
 ) -> dict[str, Observations]:
-    """By point. A row of a date that the state has seen at that point is taken for the same row."""
+    """By point. A second row of the last day fits unless both are clear, since only one of those is used."""
     reading, bands, new = manifest["reading"], tuple(manifest["bands"]), {}
     given, known = (
         TableSettings.of({**reading["settings"], **options.reading()}),
@@ -99,16 +99,19 @@ def _new_rows(
         if one.point not in known:
             faults["Points that the state does not have", RERUN].append(one.point)
             continue
-        seen, settings = (
-            set(known[one.point]["days"]),
-            method_named(manifest["method"]).settings.of(known[one.point]["settings"]),
-        )
-        days = {row: date.fromordinal(day) for row, day in enumerate(one.observations.days.tolist()) if day not in seen}
-        days = {row: day for row, day in days.items() if settings.includes(day) and day <= (options.end_date or day)}
-        last = date.fromordinal(max(seen, default=1))
-        for day in sorted({day for day in days.values() if day < last}):
-            faults["Rows older than the state", RERUN].append(f"{one.point} on {day}")
-        rows = one.observations.on_rows([row for row, day in days.items() if day > last])
-        new[one.point] = rows.on_bands((*bands, *rows.bands[len(optical(rows.bands)) :]))
+        entry = known[one.point]
+        seen, settings = set(map(tuple, entry["rows"])), method_named(manifest["method"]).settings.of(entry["settings"])
+        observations = one.observations.on_bands((*bands, THERMAL_BAND))
+        last, rows = max(seen, default=(0,))[0], []
+        taken = any(clear for day, _, clear in seen if day == last)
+        for row, (number, checksum, clear) in enumerate(row_marks(observations)):
+            day = date.fromordinal(number)
+            if (number, checksum, clear) in seen or not settings.includes(day) or day > (options.end_date or day):
+                continue
+            if number < last or (number == last and clear and taken):
+                faults["Rows older than the state, or changed since", RERUN].append(f"{one.point} on {day}")
+            else:
+                rows.append(row)
+        new[one.point] = observations.on_rows(rows)
     refuse_or_warn(faults, options, feedback)
     return new

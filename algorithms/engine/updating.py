@@ -16,7 +16,7 @@ from ... import __version__
 from ..detectors.detector_settings import DetectorSettings
 from ..detectors.edart.settings import EdartSettings
 from ..detectors.observations import THERMAL_BAND, optical
-from ..imagery.stack import Stack, describe
+from ..imagery.stack import Stack, describe, is_stack
 from ..products import tags
 from ..products.alerts import ALERT_FINDINGS, ALERT_RASTERS, COLUMNS, alert_rows, alerts_in
 from ..products.codes import Alert
@@ -71,7 +71,11 @@ def update_maps(
     stack, earlier_days = scenes.find(sources, feedback), days_in(manifest)
     check_distinct(list(wanted.values()), stack.files() | set(sources))
     check_not_input(list(wanted.values()), {state})
-    new = _advanced(manifest, stack, next(iter(sources)) if scenes.saw_all and len(sources) == 1 else None)
+    first, plain = next(iter(sources)), not (manifest["reading"].get("settings") or options.reading())
+    plain &= manifest["cloud_buffer"] == settings.cloud_buffer
+    new = _advanced(
+        manifest, stack, first if scenes.saw_all and len(sources) == 1 and (plain or is_stack(first)) else None
+    )
     if stack.members:
         feedback.info(f"{method.title}, new: {stack.describe()}.")
         paths = wanted
@@ -115,7 +119,7 @@ def _alerts_of(part: Any) -> list[Alert]:
 
 
 def _advanced(manifest: Manifest, stack: Stack, whole_source: Path | None) -> Manifest:
-    """`whole_source` holds all the scenes, old and new, so that the inspector can be pointed at it."""
+    """`whole_source` holds all the scenes and needs no options, so that the inspector can be pointed at it."""
     thermal = (THERMAL_BAND,) if THERMAL_BAND in (*manifest["bands"], *stack.bands) else ()
     new = {
         **manifest,

@@ -12,6 +12,7 @@ from ..detectors.observations import optical
 from ..errors import Cancelled, StandwatchError, some_of
 from ..products.gdalio import BLOCK, quiet_gdal
 from .calibration import calibrate
+from .containers import is_packed
 from .files import READ_OPTIONS
 from .formats import FORMATS, cfmask, hls, landsat_c2, sentinel2
 from .formats.encoding import LEVEL_1, TOP_OF_ATMOSPHERE
@@ -27,6 +28,7 @@ from .stack import Member, Stack, is_stack, open_stack
 
 MOST_SCENES = 50_000
 MOST_NAMED = 5  # problems spelt out in one message
+OUTSIDE_DATES = "is outside the dates"
 
 Kept = TypeVar("Kept", Scene, Member)
 
@@ -76,8 +78,12 @@ class _Indexer:
         self._inspector, self._share = Inspector(), 0.0
         self.skipped: list[Skipped] = []
 
-    def members(self, known: Callable[[Scene], bool] = lambda scene: False) -> list[Member]:
+    def members(self, known: Callable[[Scene], bool] | None = None) -> list[Member]:
+        """Given what is `known`, an empty folder is no fault."""
         files = self._list([source for source in self._request.sources if source not in self._stacks])
+        if known and not files and not self._stacks:
+            return []
+        known = known or (lambda scene: False)
         found, stacked = self._find(files), [one for stack in self._stacks.values() for one in stack.members]
         scenes, new_stacked = [one for one in found if not known(one)], [one for one in stacked if not known(one.scene)]
         members = self._calibrated(self._kept(self._inspected(self._kept(map(self._in_range, scenes)))))
@@ -106,14 +112,20 @@ class _Indexer:
                 only.block if only else self._usual_block(members),
                 buffer,
                 size_chosen=bool(self._settings.pixel_size),
-                reading=self._reading(),
+                reading=self._reading(members),
             ),
             self.skipped,
         )
 
-    def _reading(self) -> dict[str, Any]:
+    def _reading(self, members: Sequence[Member]) -> dict[str, Any]:
         earlier = [stack.reading for stack in self._stacks.values()]
+        with_qa = {one.scene.sensor for one in members if one.scene.qa and not is_packed(one.scene.qa.path)}
+        starts = [str(self._settings.start_date or ""), *(one.get("start_date", "") for one in earlier)]
+        left_out = {one.name for one in self.skipped if not one.reason.endswith(OUTSIDE_DATES)}
         return {
+            "start_date": max(starts),
+            "with_qa": sorted(with_qa.union(*(one.get("with_qa", []) for one in earlier))),
+            "skipped": sorted(left_out.union(*(one.get("skipped", []) for one in earlier))),
             "settings": {
                 **{name: value for one in earlier for name, value in one.get("settings", {}).items()},
                 **self._settings.chosen(ReadingSettings),
@@ -177,7 +189,7 @@ class _Indexer:
             )
 
     def _in_range(self, scene: Scene) -> Scene | Skipped:
-        return scene if self._settings.includes(scene.day) else Skipped(scene.name, f"{scene.day} is outside the dates")
+        return scene if self._settings.includes(scene.day) else Skipped(scene.name, f"{scene.day} {OUTSIDE_DATES}")
 
     def _inspected(self, scenes: Sequence[Scene]) -> Iterator[Member | Skipped]:
         for done, scene in enumerate(scenes):

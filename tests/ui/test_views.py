@@ -130,6 +130,8 @@ def test_a_masked_pixel_and_an_impossible_setting_are_explained(stack, inspect, 
     mask = {"sccd": {"mask": str(write_raster(tmp_path / "mask.tif", np.ones((2, 2), np.uint8)))}}
     assert "mask leaves this pixel out" in View(inspect(stack, 3, 5, mask, sccd={}), "nbr").explanation()
     assert "mask" not in View(inspect(stack, 1, 1, mask, sccd={}), "nbr").explanation()
+    older = {"sccd": {"scenes": "78 scenes from 2001-01-05 to 2004-05-21, 16 × 12 pixels"}}
+    assert "2004-05-21, and this plot of 114 scenes" in View(inspect(stack, 3, 5, older, sccd={}), "nbr").explanation()
     view = View(inspect(stack, 3, 5, sccd={"end_date": "2001-03-01"}), "nbr")
     assert "The series is too short" in view.explanation()
     assert len(sheet_of(view).panels) == 1

@@ -152,9 +152,14 @@ class SlimsSettings(Levelling, DetectorSettings):
         streams = tuple(one for one in offered if seen[self.target_year - 1, one] >= self.min_prior)
         return replace(self, end_date=None, streams=streams)
 
+    def is_past(self, day: date) -> bool:
+        return self.in_season(day) and self.year_of(day) > (self.target_year or day.year)
+
     def fitted_to(self, survey: Survey) -> SlimsSettings:
         seen = self._dates_seen(survey)
         offered = sorted({stream for _, stream in seen})
+        if not seen:
+            raise StandwatchError(f"There is no image{self.describe_period()}. Widen the dates or the season.")
         for stream in {*self.stream_names, *parse_thresholds(self.stream_thresholds)} - set(offered):
             raise StandwatchError(f"The data has no stream {stream} in these dates. Choose among {', '.join(offered)}.")
 

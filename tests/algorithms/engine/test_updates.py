@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -289,7 +290,9 @@ def test_points_go_on_from_a_longer_table_and_old_rows_and_new_points_are_told(t
         return tmp_path / "plots.csv"
 
     api.detect_points("cmfda", table(DAYS[1:60]), tmp_path / "breaks.csv", state=tmp_path / "state")
-    with pytest.raises(api.StandwatchError, match=f"older than the state: cut on {DAYS[0]}.*does not have: other"):
+    with pytest.raises(
+        api.StandwatchError, match=f"older than the state, or changed since: cut on {DAYS[0]}.*does not have: other"
+    ):
         api.update(tmp_path / "state", table(DAYS, ("cut", "other")), tmp_path)
     lines = api.update(tmp_path / "state", table(DAYS[1:]), tmp_path).rasters["alert_table"].read_text().splitlines()
     assert lines[1:] == [f"cut,confirmed,{CUT_DAY},{DAYS[CUT_AT + 2]}", f"late,confirmed,{DAYS[-3]},{DAYS[-1]}"]
@@ -325,3 +328,53 @@ def test_the_packed_stack_beside_those_states_opens(tmp_path):
     assert old.dates == DAYS[:CUT_AT]
     counts = read(api.detect("sccd", ROOT / "tests/fixtures/state-format-1/stack.tif", tmp_path).rasters["event_count"])
     assert counts.tolist() == [[-2, 0, 0, 0], [0] * 4, [0] * 4]
+
+
+def test_a_late_piece_and_a_scene_without_its_qa_are_not_passed_over(tmp_path):
+    def write(side, day, layers=("red", "nir", "swir1", "qa")):
+        image = image_on(day)[[2, 3, 4, 7], :, 8:] if side == "east" else image_on(day)[[2, 3, 4, 7], :, :8]
+        for name, band in zip(layers, image):
+            write_raster(
+                tmp_path / f"scenes/{side}/{day}/{name}.tif", np.maximum(band, 0), WEST + 240 * (side == "east")
+            )
+
+    for day in DAYS[:40]:
+        write("east", day), write("west", day)
+    api.detect("sccd", tmp_path / "scenes", {}, state=tmp_path / "state")
+    update = partial(api.update, tmp_path / "state", tmp_path / "scenes", tmp_path / "maps")
+    write("east", DAYS[40], ("red", "nir", "swir1"))
+    with pytest.raises(api.StandwatchError, match="Without the QA"):
+        update()
+    write("east", DAYS[40])
+    assert update().added == 1
+    write("west", DAYS[40])
+    with pytest.raises(api.StandwatchError, match=r"state's last day.*--end-date"):
+        update()
+
+
+def test_what_the_stack_left_out_and_an_empty_folder_are_nothing_new_but_a_smaller_copy_is_refused(
+    scene_folder, tmp_path
+):
+    stack = api.build_stack(scene_folder, tmp_path / "stack.vrt", start_date=DAYS[5], end_date=DAYS[60])
+    api.detect("sccd", stack, {}, state=tmp_path / "state")
+    assert api.update(tmp_path / "state", scene_folder, tmp_path / "maps", end_date=DAYS[61]).added == 1
+    assert api.update(tmp_path / "state", linked(tmp_path / "inbox", []), tmp_path / "maps").added == 0
+    corner = api.build_stack(scene_folder, tmp_path / "corner.tif", extent=(WEST, NORTH - 90, WEST + 90, NORTH))
+    with pytest.raises(api.StandwatchError, match="less than the state's area"):
+        api.update(tmp_path / "state", corner, tmp_path / "maps")
+
+
+def test_a_clear_row_that_follows_a_cloudy_one_of_the_same_day_is_taken(tmp_path):
+    def row(day, qa=0):
+        return f"{day},{','.join(map(str, image_on(day)[:6, 3, 5]))},{qa}"
+
+    rows, table = (
+        ["date,blue,green,red,nir,swir1,swir2,fmask", row(DAYS[0], 4), *map(row, DAYS[1:CUT_AT])],
+        tmp_path / "a.csv",
+    )
+    table.write_text("\n".join(rows))
+    api.detect_points("sccd", table, tmp_path / "breaks.csv", state=tmp_path / "state", qa_coding="cfmask")
+    for day, qa in ((day, qa) for day in DAYS[CUT_AT : CUT_AT + 6] for qa in (4, 0)):
+        table.write_text("\n".join(rows := [*rows, row(day, qa)]))
+        assert api.update(tmp_path / "state", table, tmp_path).added == 1
+    assert str(CUT_DAY) in (tmp_path / "breaks.csv").read_text()
