@@ -13,12 +13,15 @@ from typing import Any, Union
 from .algorithms.detectors.bulc.settings import BulcSettings
 from .algorithms.detectors.findings import Outcome
 from .algorithms.detectors.settings import SomeSettings
-from .algorithms.engine import annual, arrays, bulc, detection, point_updates, points, stacking, updating
+from .algorithms.engine import annual, arrays, bulc, detection, point_updates, points, sampling, stacking, updating
 from .algorithms.engine.arrays import ArrayDetection, Break, PixelHistory
+from .algorithms.engine.assessing import assess
 from .algorithms.engine.calibrating import Marks
+from .algorithms.engine.consensus import merge_events
 from .algorithms.engine.detection import Detection
 from .algorithms.engine.feedback import Feedback
 from .algorithms.engine.methods import Resources, method_named
+from .algorithms.engine.patches import Patches, make_patches
 from .algorithms.engine.points import PointHistory
 from .algorithms.engine.update_settings import UpdateSettings
 from .algorithms.engine.updating import Update
@@ -29,28 +32,38 @@ from .algorithms.imagery.indexing import Request
 from .algorithms.imagery.sample.settings import SampleSettings
 from .algorithms.imagery.settings import StackSettings, TableSettings
 from .algorithms.products import event_files
+from .algorithms.products.accuracy_settings import AccuracySettings, DrawSettings
+from .algorithms.products.assessment import Assessment
 from .algorithms.products.codes import Alert, ordinal_day
 from .algorithms.products.delivery import DeliverySettings
+from .algorithms.products.patch_settings import PatchSettings
 from .algorithms.products.state_file import read_manifest, sole_writer
+from .algorithms.products.voting import ConsensusSettings
 
 __all__ = [
     "Alert",
     "ArrayDetection",
+    "Assessment",
     "Break",
     "Cancelled",
     "Detection",
     "Feedback",
     "Outcome",
+    "Patches",
     "PixelHistory",
     "PointHistory",
     "StandwatchError",
     "Update",
+    "accuracy",
     "annual_products",
     "build_stack",
+    "consensus",
     "detect",
     "detect_arrays",
     "detect_points",
+    "draw_sample",
     "ordinal_day",
+    "patches",
     "sample_scene",
     "update",
     "update_classes",
@@ -160,9 +173,9 @@ def detect(
         detection.Extras(
             marks,
             os.fspath(land_cover) if land_cover else None,
-            Path(plots) if plots else None,
+            _optional(plots),
             delivery,
-            Path(state) if state else None,
+            _optional(state),
         ),
     )
 
@@ -213,6 +226,70 @@ def annual_products(
     return annual.annual_products(
         Path(source), given, Path(output), DeliverySettings.of(settings), cover, feedback or Feedback()
     )
+
+
+def consensus(
+    sources: Sequence[AnyPath],
+    output: AnyPath | Mapping[str, AnyPath],
+    *,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Detection:
+    """Merge several detectors' events. A source is a run's folder or one of its rasters; `output` as in `detect`."""
+    return merge_events(
+        list(_sources(sources)), _outputs(output), ConsensusSettings.of(settings), feedback or Feedback()
+    )
+
+
+def patches(
+    source: AnyPath | Sequence[AnyPath],
+    output: AnyPath,
+    *,
+    report: AnyPath | None = None,
+    zones: AnyPath | None = None,
+    zone_field: str | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Patches:
+    """Write a run's events as polygons, and perhaps an HTML `report` with hectares by the polygons of `zones`.
+
+    `source` is the run's folder or its raster of event dates; or several of its rasters, if they lie apart.
+    """
+    named = (Path(zones), zone_field or "") if zones else None
+    return make_patches(
+        list(_sources(source)),
+        Path(output),
+        _optional(report),
+        named,
+        PatchSettings.of(settings),
+        feedback or Feedback(),
+    )
+
+
+def draw_sample(source: AnyPath, output: AnyPath, *, feedback: Feedback | None = None, **settings: Any) -> Path:
+    """Write a stratified random sample of a map's pixels as points, to be labelled and given to `accuracy`."""
+    return sampling.draw_sample([as_path(source)], Path(output), DrawSettings.of(settings), feedback or Feedback())
+
+
+def accuracy(
+    source: AnyPath,
+    reference: AnyPath,
+    output: AnyPath | None = None,
+    *,
+    report: AnyPath | None = None,
+    mask: AnyPath | None = None,
+    feedback: Feedback | None = None,
+    **settings: Any,
+) -> Assessment:
+    """Compare a map with dated points, polygons or a raster. `output` is a CSV table, and `report` an HTML file."""
+    checked, area = AccuracySettings.of(settings), os.fspath(mask) if mask else None
+    return assess(
+        [as_path(source)], Path(reference), _optional(output), _optional(report), area, checked, feedback or Feedback()
+    )
+
+
+def _optional(path: AnyPath | None) -> Path | None:
+    return Path(path) if path else None
 
 
 def _taken_from(settings: dict[str, Any], kind: type[SomeSettings]) -> SomeSettings:
@@ -281,7 +358,7 @@ def detect_points(
         chosen.settings.of(settings),
         reading,
         feedback or Feedback(),
-        Path(state) if state else None,
+        _optional(state),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from qgis.core import QgsApplication
@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import Qt
 
 from ..algorithms.errors import missing_package
 from ..algorithms.processing.base import tr
-from .provider import ICON, StandwatchProvider
+from .provider import RESOURCES, StandwatchProvider
 
 MENU = "Standwatch"
 QAction = getattr(QtWidgets, "QAction", None) or QtGui.QAction
@@ -23,21 +23,27 @@ class StandwatchPlugin:
         self.provider: StandwatchProvider | None = None
         self.action: Any = None
         self.dock: Any = None
+        self.model_action: Any = None
 
     def initProcessing(self) -> None:
         """All that `qgis_process` calls, so it needs no window."""
         if self.provider is None:
             self.provider = StandwatchProvider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            self.provider.refreshAlgorithms()
 
     def initGui(self) -> None:
         self.initProcessing()
-        icon = QtGui.QIcon(str(Path(ICON).with_name("inspector.svg")))
+        icon = QtGui.QIcon(str(RESOURCES / "inspector.svg"))
         self.action = QAction(icon, tr("Pixel inspector"), self.iface.mainWindow())
         self.action.setObjectName("StandwatchInspectorAction")
         self.action.triggered.connect(self.open_inspector)
         self.iface.addToolBarIcon(self.action)
         self.iface.addPluginToRasterMenu(MENU, self.action)
+        with suppress(ImportError):  # without Processing there is no toolbox either
+            from .model_action import OpenModel
+
+            self.model_action = OpenModel()
 
     def open_inspector(self) -> None:
         """The dock is made only now, since matplotlib is slow to import and may be missing."""
@@ -62,6 +68,8 @@ class StandwatchPlugin:
             self.iface.removePluginRasterMenu(MENU, self.action)
             self.iface.removeToolBarIcon(self.action)
             sip.delete(self.action)
+        if self.model_action is not None:
+            self.model_action.remove()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-        self.dock = self.action = self.provider = None
+        self.dock = self.action = self.model_action = self.provider = None

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.processing.accuracy import Accuracy
 from ..algorithms.processing.annual import Annual
 from ..algorithms.processing.buildstack import BuildStack
 from ..algorithms.processing.bulc import Bulc
 from ..algorithms.processing.cmfda import Cmfda
 from ..algorithms.processing.cold import Cold
+from ..algorithms.processing.consensus import Consensus
+from ..algorithms.processing.drawsample import DrawSample
 from ..algorithms.processing.edart import Edart
 from ..algorithms.processing.openedart import OpenEdart
+from ..algorithms.processing.patches import Patches
 from ..algorithms.processing.points import Points
 from ..algorithms.processing.samplescene import SampleScene
 from ..algorithms.processing.sccd import Sccd
@@ -21,7 +25,13 @@ from ..algorithms.processing.slims import Slims
 from ..algorithms.processing.update import Update
 from .worker_link import run_in_worker
 
-ICON = str(Path(__file__).resolve().parent.parent / "resources" / "icon.svg")
+RESOURCES = Path(__file__).resolve().parent.parent / "resources"
+ICON = str(RESOURCES / "icon.svg")
+ALGORITHMS = (
+    *(SampleScene, BuildStack),
+    *(Sccd, Cold, Cmfda, Slims, Bulc, Edart, Update, Points),
+    *(Consensus, Patches, DrawSample, Accuracy, Annual, OpenEdart),
+)
 
 
 class StandwatchProvider(QgsProcessingProvider):
@@ -38,21 +48,17 @@ class StandwatchProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (
-            SampleScene,
-            BuildStack,
-            Sccd,
-            Cold,
-            Cmfda,
-            Slims,
-            Bulc,
-            Edart,
-            Update,
-            Points,
-            Annual,
-            OpenEdart,
-        ):
+        """Models find their steps through the registry, so they load on the refresh that follows registering."""
+        for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm(run_in_worker))
+        for path in (
+            sorted(RESOURCES.glob("models/*.model3"))
+            if QgsApplication.processingRegistry().providerById(self.id())
+            else ()
+        ):
+            model = QgsProcessingModelAlgorithm()
+            if model.fromFile(str(path)):
+                self.addAlgorithm(model)
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff", "vrt"]

@@ -16,7 +16,7 @@ CONTENTS = (
     "algorithms/**/*.py",
     "plugin/*.py",
     "ui/**/*.py",
-    "resources/*",
+    "resources/**/*.*",
     "docs/*",
 )
 

@@ -55,6 +55,7 @@ class Inspection(QObject):
             (panel.events.chosen, self._choose_event),
             (panel.settings.changed, lambda: self._ask(self._place)),
             (panel.points.picked, self._inspect_point),
+            (panel.points.judged, self._label_point),
         ):
             signal.connect(action)
 
@@ -108,6 +109,18 @@ class Inspection(QObject):
     def _inspect_point(self, point: QgsPointXY, crs: Any) -> None:
         self.choices.points = self.panel.points.layers.currentLayer().id()
         self.inspect(point, crs)
+
+    def _offer_label(self) -> None:
+        view, place, layer = self.view, self.panel.points.place(), self.source and self.source.layer
+        point = moved(*place, layer.crs()) if place and layer else None
+        in_view = bool(
+            view and view.pixel.bounds and point is not None and QgsRectangle(*view.pixel.bounds).contains(point)
+        )
+        self.panel.points.offer(view.chosen_day if view else None, in_view)
+
+    def _label_point(self, disturbed: bool) -> None:
+        with self.calmly():
+            self.panel.points.record(self.view.chosen_day if self.view and disturbed else None)
 
     def _go_to_typed(self) -> None:
         with self.calmly():
@@ -188,6 +201,7 @@ class Inspection(QObject):
             widget.clear()
         self.panel.plot.present(None)
         self.panel.events.present(None)
+        self._offer_label()
 
     def _present(self, pixel: Pixel) -> None:
         panel, view = self.panel, View(pixel, self.choices.quantity)
@@ -220,6 +234,7 @@ class Inspection(QObject):
             self.panel.plot.present(self.view)
             self.say(self._news + self.view.explanation())
             self._news = ""
+            self._offer_label()
 
     def _choose_method(self) -> None:
         assert self.source

@@ -63,6 +63,8 @@ def source_of(layer: Any) -> Source | None:
     is_stack, about = _tags(path, path.stat().st_mtime_ns)
     if is_stack:
         return Source(layer.name(), str(path), layer.id())
+    if about.get(tags.METHOD) == "consensus":
+        return Source(layer.name(), _found(about[tags.INPUT], path), layer.id()) if tags.SCENES in about else None
     with suppress(KeyError, ValueError):
         inputs = {
             name: about[tag] for name, tag in (("mask", tags.MASK), ("land_cover", tags.LAND_COVER)) if tag in about

@@ -14,7 +14,10 @@ from ..detectors.settings import Kind, Settings
 from ..errors import Cancelled, explain
 from ..imagery.sample.settings import SampleSettings
 from ..imagery.settings import StackSettings, TableSettings
+from ..products.accuracy_settings import AccuracySettings, DrawSettings
 from ..products.delivery import DeliverySettings
+from ..products.patch_settings import PatchSettings
+from ..products.voting import ConsensusSettings
 from .feedback import Feedback
 from .methods import EDART, METHODS, SLIMS, Resources
 from .update_settings import UpdateSettings
@@ -125,6 +128,8 @@ def _parser() -> argparse.ArgumentParser:
         annual.add_argument(f"--{name}", metavar="RASTER", help="if it does not lie beside the dates under this name")
     _add_settings(annual, DeliverySettings)
 
+    _add_decisions(commands)
+
     methods = _command(commands, "points", "List the breaks at points.").add_subparsers(required=True, metavar="METHOD")
     for method in METHODS.values():
         points = _command(methods, method.name, f"List the breaks that {method.title} finds.", job="detect_points")
@@ -136,6 +141,30 @@ def _parser() -> argparse.ArgumentParser:
         _add_settings(points, method.settings)
         _add_settings(points, TableSettings)
     return parser
+
+
+def _add_decisions(commands: Any) -> None:
+    events = "a detector's output folder, or its raster of event dates"
+    consensus = _command(commands, "consensus", "Merge several detectors' events.", job="consensus")
+    consensus.add_argument("sources", metavar="EVENTS", nargs="+", help=f"each {events}")
+    consensus.add_argument("output", metavar="OUT_DIR", help="the folder for the rasters")
+    _add_settings(consensus, ConsensusSettings)
+
+    patches = _command(commands, "patches", "Turn events into polygons.", job="patches")
+    sample = _command(commands, "drawsample", "Draw a stratified sample of a map, to label.", job="draw_sample")
+    accuracy = _command(commands, "accuracy", "Compare a map with a reference.", job="accuracy")
+    for command, settings in ((patches, PatchSettings), (sample, DrawSettings), (accuracy, AccuracySettings)):
+        command.add_argument("source", metavar="EVENTS", help=events)
+        _add_settings(command, settings)
+    for command in (patches, sample):
+        command.add_argument("output", metavar="OUT.gpkg", help="or a .shp or .geojson file")
+    for command in (patches, accuracy):
+        command.add_argument("--report", metavar="FILE.html", help="also write a report with charts")
+    patches.add_argument("--zones", metavar="FILE", help="polygons, by which the report sums hectares")
+    patches.add_argument("--zone-field", metavar="NAME", help="the field that names them")
+    accuracy.add_argument("reference", metavar="REFERENCE", help="points, polygons or a raster, with dates")
+    accuracy.add_argument("output", metavar="OUT.csv", help="the table of results")
+    accuracy.add_argument("--mask", metavar="FILE", help="assess only inside polygons, or where a raster is not 0")
 
 
 def _command(commands: Any, name: str, summary: str, **defaults: str) -> Any:

@@ -42,3 +42,11 @@ class Feedback:
             self.progress(start + (end - start) * share)
 
         return report
+
+
+class Quiet(Feedback):
+    """Passes on all but the log. `progress` may take the other's place."""
+
+    def __init__(self, other: Feedback, progress: Callable[[float], None] | None = None) -> None:
+        super().__init__()
+        self.check, self.progress = other.check, progress or other.progress  # type: ignore[method-assign, assignment]

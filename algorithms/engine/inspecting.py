@@ -25,7 +25,7 @@ from ..products.grid import Grid, Window
 from .arrays import ArrayDetection, passes_taken, within_period
 from .crew import Crew
 from .detection import load_kernel, prepare
-from .feedback import Feedback
+from .feedback import Feedback, Quiet
 from .methods import Method, Resources, method_named
 from .peers import NEEDS_STACK, Peers, fit_to_sample, read_sample
 from .report import OUTCOME_LABELS
@@ -125,7 +125,7 @@ class Inspector:
             self._scene.info("Opening the table…" if table is not None else "Opening the stack…")
             self._source, self._kept, self._readers = None, {}, {}
             if table is None:
-                self._data: Any = load_source(path, _Quiet(self._scene))
+                self._data: Any = load_source(path, Quiet(self._scene))
             else:
                 self._data = read_series([path], TableSettings.of(table), lambda note: None, self._scene.check)
             self._source = source
@@ -169,7 +169,7 @@ class Inspector:
     def _prepared(self, request: Message, method: Method, given: DetectorSettings) -> tuple[Stack, DetectorSettings]:
         masked = bool(_input(request, method, "mask"))
         return self._remembered(
-            (given, masked), lambda: prepare(method, self._data, given, masked, _Quiet(self._scene))[:2]
+            (given, masked), lambda: prepare(method, self._data, given, masked, Quiet(self._scene))[:2]
         )
 
     def _peers(self, stack: Stack, settings: EdartSettings, land_cover: str | None) -> Peers:
@@ -187,7 +187,7 @@ class Inspector:
             key = passes, wide.sample_pixels, wide.ignored_classes, land_cover
             observations, classes, cover = self._remembered(key, sample)
             scene.info("Fitting the landscape…")
-            return fit_to_sample(observations, classes, wide, cover, _Quiet(scene))
+            return fit_to_sample(observations, classes, wide, cover, Quiet(scene))
 
         return self._remembered((wide, land_cover, "peers"), fit)
 
@@ -226,14 +226,6 @@ class Inspector:
             "tested": settings.tested_bands(optical(observations.bands)),
             "remarks": remarks,
         }
-
-
-class _Quiet(Feedback):
-    """Passes on all but the log."""
-
-    def __init__(self, other: Feedback) -> None:
-        super().__init__()
-        self.check, self.progress = other.check, other.progress  # type: ignore[method-assign]
 
 
 def _input(request: Message, method: Method, name: str) -> str | None:

@@ -110,3 +110,8 @@ def method_named(name: str) -> Method:
     if name not in METHODS:
         raise StandwatchError(f"There is no detector '{name}'. Use {', '.join(METHODS)}.")
     return METHODS[name]
+
+
+def title_of(name: str | None) -> str:
+    """Of what made a raster; empty if that is unknown."""
+    return METHODS[name].title if name in METHODS else {"bulc": "BULC", "consensus": "Consensus"}.get(name or "", "")

@@ -14,7 +14,7 @@ from ..detectors.detector_settings import DetectorSettings
 from ..detectors.observations import THERMAL_BAND, optical
 from ..errors import StandwatchError, some_of
 from ..imagery.indexing import Request, index_unknown
-from ..imagery.placement import footprint, is_on_lattice
+from ..imagery.placement import footprint, is_on_lattice, overlaps
 from ..imagery.precedents import Precedents
 from ..imagery.scene import Scene
 from ..imagery.settings import StackSettings
@@ -138,7 +138,7 @@ class NewScenes:
 
     def _fault(self, member: Member, buffered: int) -> Fault | None:
         scene, last_name = member.scene, self._manifest["scenes"][-1][3]
-        if not _touches(member.grid, self._grid):
+        if not overlaps(member.grid, self._grid):
             return "On another grid, outside the state's area", "Check that the state and the scenes belong together"
         if scene.day < self._last:
             return f"Older than the state, which ends on {self._last}", RERUN
@@ -174,10 +174,3 @@ def _packed_buffer(sources: Iterable[Path]) -> int:
 
 def _covers(scene: Grid, grid: Grid) -> bool:
     return footprint(scene, grid).overlap(grid.window) == grid.window
-
-
-def _touches(scene: Grid, grid: Grid) -> bool:
-    try:
-        return bool(footprint(scene, grid).overlap(grid.window))
-    except (ValueError, OverflowError, RuntimeError):
-        return False

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import StandwatchError
 
-GEOTIFF = (".tif", ".tiff")
+GEOTIFF, HTML = (".tif", ".tiff"), (".html", ".htm")
 
 
 def output_path(path: Path, suffixes: tuple[str, ...]) -> Path:

@@ -19,8 +19,6 @@ from ..errors import StandwatchError, explain
 from .feedback import Feedback
 from .wire import encode
 
-JOBS = ("sample_scene", "build_stack", "detect", "update", "detect_points", "update_classes", "annual_products")
-
 
 class Messenger(Feedback):
     """It takes standard output for itself, so that nothing a library prints is taken for a message."""
@@ -58,7 +56,7 @@ def main() -> int:
         request = json.loads(sys.stdin.readline())
         from ... import api  # before the thread below starts: on Windows a pending read blocks loading libraries
 
-        if request["job"] not in JOBS:
+        if request["job"] not in api.__all__:
             raise StandwatchError(f"The worker has no job '{request['job']}'. Restart QGIS after updating the plugin.")
         threading.Thread(target=_cancel_at_end_of_input, args=(messenger,), daemon=True).start()
         getattr(api, request["job"])(**request["arguments"], feedback=messenger)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
 
 from ..detectors.observations import MISSING, Qa
+from ..products.grid import near
 
 # Lower is better. What one piece sees, another's cloud or shadow does not hide.
 _RANKS = np.full(256, 4, np.uint8)
@@ -40,10 +39,5 @@ def buffer_clouds(qa: np.ndarray, surroundings: np.ndarray, reach: int) -> None:
     Rows and columns are the last two axes.
     """
     for spreading in (Qa.CLOUD.value, Qa.SHADOW.value):
-        near = surroundings == spreading
-        if near.any():
-            for _ in range(2):  # down, then across
-                length = near.shape[-2] - 2 * reach
-                shifted = [near[..., shift : shift + length, :] for shift in range(2 * reach + 1)]
-                near = reduce(np.logical_or, shifted).swapaxes(-1, -2)
-            qa[near & (_RANKS[qa] < _RANKS[Qa.SHADOW])] = spreading
+        if (found := surroundings == spreading).any():
+            qa[near(found, reach) & (_RANKS[qa] < _RANKS[Qa.SHADOW])] = spreading

@@ -65,6 +65,13 @@ def footprint(scene: Grid, grid: Grid) -> Window:
     return window_of(bounds_in(scene.bounds, scene.crs, grid.crs), grid)
 
 
+def overlaps(scene: Grid, grid: Grid) -> bool:
+    try:
+        return bool(footprint(scene, grid).overlap(grid.window))
+    except (ValueError, OverflowError, RuntimeError):
+        return False
+
+
 @cache
 def pixel_size_in(grid: Grid, crs: str) -> float:
     """The side of a square with the area that the grid's middle pixel has in another CRS."""

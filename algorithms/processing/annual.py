@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessing
 
 from ..products.delivery import DeliverySettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
-from .layers import INPUT, LAND_COVER, raster_file, raster_parameter
+from .layers import INPUT, LAND_COVER, events_parameter, raster_file, raster_parameter
 from .parameters import add_settings, read_settings
 
 OUTPUT = "OUTPUT"
@@ -44,7 +44,7 @@ class Annual(StandwatchAlgorithm):
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.addParameter(raster_parameter(INPUT, "Event dates", "A detector's output, or an EVTY file.", False))
+        self.addParameter(events_parameter())
         for name, title in FURTHER.items():
             self.addParameter(raster_parameter(name, title, "Of the same run."))
         self.addParameter(raster_parameter(LAND_COVER, "Land cover", "To clip to the scene, and add."))

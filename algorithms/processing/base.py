@@ -74,6 +74,12 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
             return results
         raise QgsProcessingException(failure)  # outside the handler, so that the log shows no chained traceback
 
+    def report_file(self, parameters: Parameters, name: str, context: QgsProcessingContext) -> str:
+        """As `output_file`, for one that is no layer."""
+        unasked = name not in parameters and self.parameterDefinition(name).createByDefault()
+        path = self.parameterAsFileOutput({name: "TEMPORARY_OUTPUT"} if unasked else parameters, name, context)
+        return path and str(Path(path).absolute())
+
     def output_file(self, parameters: Parameters, name: str, context: QgsProcessingContext) -> str:
         """The output's path; empty if it is not wanted. One that is made by default falls back on a temporary file."""
         definition = self.parameterDefinition(name)

@@ -38,6 +38,16 @@ def add_raster_sources(algorithm: QgsProcessingAlgorithm, folder_title: str, fil
     )
 
 
+def raster_layers(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, name: str, context: QgsProcessingContext
+) -> dict[str, str]:
+    """Their files, with their names."""
+    layers = algorithm.parameterAsLayerList(parameters, name, context) if parameters.get(name) else ()
+    for layer in (one for one in layers if not isinstance(one, QgsRasterLayer) or one.providerType() != "gdal"):
+        raise StandwatchError(tr("The layer {} is not a raster in a file. Save it as one.").format(layer.name()))
+    return {layer.source(): layer.name() for layer in layers}
+
+
 def raster_sources(
     algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext
 ) -> dict[str, str]:
@@ -45,10 +55,7 @@ def raster_sources(
     sources = dict.fromkeys(
         filter(None, (algorithm.parameterAsFile(parameters, name, context) for name in (INPUT, FILE))), ""
     )
-    for layer in algorithm.parameterAsLayerList(parameters, LAYERS, context) if parameters.get(LAYERS) else ():
-        if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
-            raise StandwatchError(tr("The layer {} is not a raster in a file. Save it as one.").format(layer.name()))
-        sources[layer.source()] = layer.name()
+    sources.update(raster_layers(algorithm, parameters, LAYERS, context))
     if not sources:
         raise StandwatchError(tr("No images were given. Choose the folder that holds them, or raster layers."))
     return sources
@@ -77,6 +84,18 @@ def area_file(
     raise StandwatchError(message.format(name.lower()))
 
 
+def layer_file(
+    algorithm: QgsProcessingAlgorithm, parameters: Parameters, name: str, context: QgsProcessingContext
+) -> str:
+    """Of a raster, or of features with their fields."""
+    given = parameters.get(name)
+    is_file = isinstance(given, str) and "|" not in given and Path(given).is_file()
+    layer = None if is_file else algorithm.parameterAsLayer(parameters, name, context)
+    if isinstance(layer, QgsRasterLayer):
+        return str(raster_file(algorithm, parameters, name, context))
+    return table_file(algorithm, parameters, name, context, as_text=bool(layer and not layer.isSpatial()))
+
+
 def raster_parameter(name: str, title: str, help: str, optional: bool = True) -> Any:
     return with_help(QgsProcessingParameterRasterLayer(name, tr(title), optional=optional), help)
 
@@ -91,6 +110,12 @@ def raster_file(
         title = algorithm.parameterDefinition(name).description()
         raise StandwatchError(tr("'{}' cannot be read. Give a raster that is saved in a file.").format(title))
     return layer.source()
+
+
+def events_parameter() -> Any:
+    return raster_parameter(
+        INPUT, "Event dates", "That output of a detector or of a consensus, or an EVTY file.", False
+    )
 
 
 def table_file(

@@ -29,6 +29,7 @@ from ..products.events import EventRaster
 from .base import Parameters, tr
 
 MOST_DECIMALS = 9
+REPORT = "REPORT"
 STATE, STATE_FILES = "STATE", "Standwatch state (*.state);;All files (*.*)"
 
 
@@ -83,6 +84,10 @@ def add_tables(algorithm: QgsProcessingAlgorithm, tables: Sequence[Table]) -> No
             table.name.upper(), tr(table.title), "CSV (*.csv)", None, True, False
         )
         algorithm.addParameter(output)
+
+
+def report_parameter(by_default: bool) -> Any:
+    return QgsProcessingParameterFileDestination(REPORT, tr("Report"), "HTML files (*.html)", None, True, by_default)
 
 
 def state_parameter() -> Any:
@@ -174,14 +179,24 @@ class StackDestination(GeoTiffDestination):
 
 
 class TableDestination(QgsProcessingParameterVectorDestination):
+    EXTENSIONS: tuple[str, ...] = ("gpkg", "csv")
+
     def clone(self) -> TableDestination:
         return _cloned(self)
 
     def defaultFileExtension(self) -> str:
-        return "gpkg"
+        return self.EXTENSIONS[0]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
-        return ["gpkg", "csv"]
+        return list(self.EXTENSIONS)
+
+
+class LayerDestination(TableDestination):
+    EXTENSIONS = ("gpkg", "shp", "geojson")
+
+
+class CsvDestination(TableDestination):
+    EXTENSIONS = ("csv",)
 
 
 def _cloned(parameter: Any) -> Any:

@@ -8,16 +8,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from osgeo import gdal, ogr
+from osgeo import ogr
 
 from .csvfile import write_csv
-from .gdalio import close, spatial_reference, writing
+from .vectors import new_layer, point_at
 
 BREAK_TABLES = (".csv", ".gpkg")
 _FIELDS = {
     "point": ogr.OFTString,
     "date": ogr.OFTDate,
-    "disturbance": ogr.OFTInteger,
+    "disturbance": bool,
     "label": ogr.OFTString,
     "confirmed": ogr.OFTDate,
 }
@@ -56,23 +56,9 @@ def write_breaks(
 def _write_layer(
     path: Path, header: list[str], rows: Sequence[BreakRow], located: bool, metadata: Mapping[str, str]
 ) -> None:
-    with writing(path):
-        dataset = gdal.GetDriverByName("GPKG").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
-        crs, shape = (spatial_reference("EPSG:4326"), ogr.wkbPoint) if located else (None, ogr.wkbNone)
-        layer = dataset.CreateLayer("breaks", crs, shape)
-        layer.SetMetadata(dict(metadata))
-        for name in header:
-            field = ogr.FieldDefn(name, _FIELDS.get(name, ogr.OFTReal))
-            if name == "disturbance":
-                field.SetSubType(ogr.OFSTBoolean)
-            layer.CreateField(field)
-        layer.StartTransaction()
+    crs, shape = ("EPSG:4326", ogr.wkbPoint) if located else ("", ogr.wkbNone)
+    with new_layer(
+        path, "breaks", crs, shape, {name: _FIELDS.get(name, ogr.OFTReal) for name in header}, metadata
+    ) as add:
         for row in rows:
-            feature = ogr.Feature(layer.GetLayerDefn())
-            for number, cell in enumerate(row.cells()):
-                feature.SetField(number, int(cell) if isinstance(cell, bool) else cell)
-            if row.position:
-                feature.SetGeometry(ogr.CreateGeometryFromWkt("POINT ({!r} {!r})".format(*row.position)))
-            layer.CreateFeature(feature)
-        layer.CommitTransaction()
-        close(dataset)
+            add(row.position and point_at(*row.position), row.cells())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from ..errors import missing_package
+from .html import new_figure
 
 CHARTS = (".png", ".svg", ".pdf")
 # Okabe and Ito's palette for colour-blind readers; the markers differ too.
@@ -18,13 +18,8 @@ COMMON_YEAR = 2001
 
 def write_chart(path: Path, passes: Sequence[tuple[date, str]], title: str) -> None:
     """A row for each year, so that both gaps and seasons show."""
-    try:
-        from matplotlib.figure import Figure
-        from matplotlib.ticker import MaxNLocator
-    except ImportError as error:
-        raise missing_package("matplotlib", error) from error
     first, last = passes[0][0].year, passes[-1][0].year
-    figure = Figure(figsize=(9, min(2.2 + 0.22 * (last - first), 10)), dpi=150, constrained_layout=True)
+    figure = new_figure(9, min(2.2 + 0.22 * (last - first), 10))
     axes = figure.subplots()
     sensors = list(dict.fromkeys(sensor for _, sensor in passes))
     for number, sensor in enumerate(sensors):
@@ -36,7 +31,7 @@ def write_chart(path: Path, passes: Sequence[tuple[date, str]], title: str) -> N
     axes.set_xticks([_day_of_year(date(COMMON_YEAR, month + 1, 1)) for month in range(len(MONTHS))])
     axes.set_xticklabels(MONTHS, ha="left")
     axes.set(xlim=(-2, 369), ylim=(last + 0.6, first - 0.6), title=title, axisbelow=True)
-    axes.yaxis.set_major_locator(MaxNLocator(nbins=20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.yaxis.get_major_locator().set_params(nbins=20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(color="#e5e5e5")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -45,3 +40,8 @@ def write_chart(path: Path, passes: Sequence[tuple[date, str]], title: str) -> N
 
 def _day_of_year(day: date) -> int:
     return day.timetuple().tm_yday
+
+
+def literal(text: str) -> str:
+    """matplotlib would read what stands between dollar signs as a formula."""
+    return text.replace("$", r"\$")

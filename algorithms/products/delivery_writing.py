@@ -16,9 +16,10 @@ from . import delivery, event_files, legends, tags
 from .annual import Events
 from .delivery import DeliverySettings, Product
 from .event_files import CONFIDENCE, COUNT, DATES, LOSS, POSSIBLE, EventFiles
-from .gdalio import close, new_envi, new_geotiff, spatial_reference, write_window, writing
+from .gdalio import new_envi, new_geotiff, write_window
 from .grid import Window
 from .styles import write_style
+from .vectors import new_layer, outline_of
 
 Layers = Callable[[Window], Iterable[np.ndarray]]  # gives the bands of a window
 BOUNDARY_STEPS = 20  # along each side, so that it stays true in another CRS
@@ -128,19 +129,10 @@ class DeliveryWriter:
 
     def _write_boundary(self) -> None:
         grid, path = self._files.grid, self._place(delivery.boundary_file(self._scene))
-        outline = ogr.CreateGeometryFromWkt(
-            "POLYGON (({0} {1}, {0} {3}, {2} {3}, {2} {1}, {0} {1}))".format(*grid.bounds)
-        )
+        outline = outline_of(grid)
         outline.Segmentize(outline.Boundary().Length() / 4 / BOUNDARY_STEPS)
-        with writing(path):
-            dataset = gdal.GetDriverByName("ESRI Shapefile").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
-            layer = dataset.CreateLayer(self._scene, spatial_reference(grid.crs) if grid.crs else None, ogr.wkbPolygon)
-            layer.CreateField(ogr.FieldDefn("scene", ogr.OFTString))
-            feature = ogr.Feature(layer.GetLayerDefn())
-            feature.SetField("scene", self._scene)
-            feature.SetGeometry(outline)
-            layer.CreateFeature(feature)
-            close(dataset)
+        with new_layer(path, self._scene, grid.crs, ogr.wkbPolygon, {"scene": ogr.OFTString}, {}) as add:
+            add(outline, [self._scene])
 
 
 def _one_band(dataset: Any, number: int, window: Window) -> list[np.ndarray]:

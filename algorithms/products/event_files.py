@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ DATES, COUNT, CONFIDENCE, POSSIBLE, LOSS = NAMES = (
     "possible_event",
     "event_loss",
 )
+CAUSE = "cause"
 DELIVERED = {DATES: delivery.EVTY, COUNT: delivery.NEV, CONFIDENCE: delivery.CONFEV, POSSIBLE: delivery.EVPTY}
 YEARS = (1972, 2101)  # that a date can have
 
@@ -36,11 +38,11 @@ class EventFiles:
         first = _opened(dates, DATES)
         self.grid, self.provenance = grid_of(first), _provenance(first)
         self.paths, self._datasets = {DATES: dates}, {DATES: first}
-        for name in NAMES[1:]:
+        for name in (*NAMES[1:], CAUSE):
             path = given.get(name) or _beside(dates, name)
             if name in given or path.is_file():
                 dataset = _opened(path, name)
-                bands = first.RasterCount if name in (CONFIDENCE, LOSS) else 1
+                bands = first.RasterCount if name in (CONFIDENCE, LOSS, CAUSE) else 1
                 fits = grid_of(dataset) == self.grid and dataset.RasterCount == bands
                 if fits and _provenance(dataset) == self.provenance:
                     self.paths[name], self._datasets[name] = path, dataset
@@ -88,10 +90,18 @@ class EventFiles:
             return np.select([years == year for year in self._loss_years], values, UNKNOWN_LOSS).astype(np.uint8)
         return values
 
+    def observed_days(self) -> list[date]:
+        """The first and the last of the run's images; empty if it does not tell."""
+        return sorted(map(date.fromisoformat, re.findall(r"\d{4}-\d\d-\d\d", self.provenance.get(tags.SCENES, ""))))
+
     def observed_years(self) -> range:
         """Those of the run's images, or all if it does not tell."""
-        years = list(map(int, re.findall(r"(\d{4})-\d\d-\d\d", self.provenance.get(tags.SCENES, ""))))
-        return range(min(years), max(years) + 1) if years else range(*YEARS)
+        days = self.observed_days()
+        return range(days[0].year, days[-1].year + 1) if days else range(*YEARS)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.provenance.get(tags.SETTINGS, "{}"))
 
     def years(self) -> range:
         """Those of the run's images or, if it does not tell, of its events. Empty if it has none."""
@@ -103,8 +113,35 @@ class EventFiles:
 
     def first_inspected_year(self) -> int:
         """0 if the detector has no such period."""
-        start = json.loads(self.provenance.get(tags.SETTINGS, "{}")).get("detection_start")
+        start = self.settings.get("detection_start")
         return int(start[:4]) if start else 0
+
+
+def runs_among(sources: Sequence[Path]) -> list[EventFiles]:
+    """Each source is a run's folder or any of its rasters, which are told apart by their metadata."""
+    runs: dict[str, dict[str, Path]] = {}
+    for source in sources:
+        about = {} if source.is_dir() else _open(source, DATES).GetMetadata()
+        product = about.get(tags.PRODUCT, DATES)
+        product = next((name for name, one in DELIVERED.items() if one.prefix == product), product)
+        key = (
+            str(sorted(about.items() - {(tags.PRODUCT, about.get(tags.PRODUCT))}))
+            if tags.METHOD in about
+            else str(source)
+        )
+        runs.setdefault(key, {})[product] = source
+    found = []
+    for given in runs.values():
+        other = next(iter(given.values()))
+        beside = _beside(other, DATES)
+        same = (
+            beside.is_file() and _provenance(_open(beside, DATES)) == _provenance(_open(other, DATES))
+            if DATES not in given
+            else False
+        )
+        further = {name: path for name, path in given.items() if name in (*NAMES[1:], CAUSE)}
+        found.append(EventFiles(given.get(DATES, beside if same else other), further))
+    return found
 
 
 def _dates_in(folder: Path) -> Path:
@@ -120,12 +157,16 @@ def _beside(dates: Path, name: str) -> Path:
     return dates.with_name(f"{name}.tif")
 
 
-def _opened(path: Path, name: str) -> Any:
+def _open(path: Path, name: str) -> Any:
     try:
         with quiet_gdal():
-            dataset = gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+            return gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
     except RuntimeError as error:
         raise StandwatchError(f"{path} cannot be opened ({error}). Give a detector's output {name}.") from error
+
+
+def _opened(path: Path, name: str) -> Any:
+    dataset = _open(path, name)
     delivered = delivery.recognise(path)
     found = dataset.GetMetadataItem(tags.PRODUCT) or (delivered.product.prefix if delivered else name)
     if found not in (name, name in DELIVERED and DELIVERED[name].prefix) or not dataset.RasterCount:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -91,3 +92,13 @@ class Grid:
         x, x_step, _, y, _, y_step = self.transform
         columns, rows = window.column + np.arange(window.width), window.row + np.arange(window.height)
         return x + (columns + 0.5) * x_step, y + (rows + 0.5) * y_step
+
+
+def near(marked: np.ndarray, reach: int) -> np.ndarray:
+    """Whether a marked pixel lies within so many, on the last two axes. The result lacks that margin on each side."""
+    for _ in range(2):  # down, then across
+        length = marked.shape[-2] - 2 * reach
+        marked = reduce(
+            np.logical_or, [marked[..., shift : shift + length, :] for shift in range(2 * reach + 1)]
+        ).swapaxes(-1, -2)
+    return marked

@@ -25,6 +25,7 @@ from .styles import (
     ramp,
 )
 
+MOST_COMBINED = 6  # detectors
 _CLEAR, _FOREST = "#ffffff", "#1b7837"
 # Shown as red, green and blue. In the first, forest is green, and cuts and burns are pink to brown.
 _COMPOSITES = (("swir1", "nir", "red"), ("swir2", "nir", "red"), ("red", "nir", "green"), ("red", "green", "blue"))
@@ -175,6 +176,23 @@ def alert_style() -> Style:
     )
     entries = [Entry(alert, colour, f"{label} ({alert:d})") for alert, colour, label in kinds]
     return exact_values([*entries, _nothing(0, "Nothing new (0)"), *_count_gaps()])
+
+
+def agreement_style(most: int) -> Style:
+    colours = ramp(MAGMA_REVERSED, most + 1)[1:]
+    entries = [Entry(count, colour, f"{count} of {most} detectors") for count, colour in enumerate(colours, 1)]
+    return exact_values([*entries, _nothing(0, "No event, or a filled gap (0)"), *_count_gaps()])
+
+
+def finders_style(titles: Sequence[str]) -> Style:
+    """Of many detectors, only each alone and all together are named."""
+    every = 2 ** len(titles) - 1
+    sums = range(1, every + 1) if len(titles) <= MOST_COMBINED else [*(1 << bit for bit in range(len(titles))), every]
+    entries = [
+        Entry(one, colour, " + ".join(title for bit, title in enumerate(titles) if one >> bit & 1) + f" ({one})")
+        for one, colour in zip(sorted(sums, key=lambda one: (bin(one).count("1"), one)), ramp(PLASMA[::-1], len(sums)))
+    ]
+    return exact_values([*entries, _nothing(0, "No event, or a filled gap (0)"), *_count_gaps()])
 
 
 def class_style(values: list[int], band: int = 1) -> Style:

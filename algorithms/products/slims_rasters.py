@@ -70,17 +70,18 @@ def _series_style(contents: Contents) -> styles.Style:
     return styles.with_band_dates(legends.vote_style(band=len(days)), days)
 
 
+CAUSE = EventRaster(
+    "cause",
+    "Fire or harvest",
+    f"{Cause.HARVEST:d} harvest, {Cause.FIRE:d} fire, 0 no change.",
+    np.int16,
+    lambda findings: _coded(findings["cause"], findings),
+    lambda contents: ["cause"],
+    lambda contents: legends.cause_style(),
+)
 SLIMS_RASTERS = (
     *(raster for raster in BREAK_RASTERS if raster.name == "confirmation_dates"),
-    EventRaster(
-        "cause",
-        "Fire or harvest",
-        f"{Cause.HARVEST:d} harvest, {Cause.FIRE:d} fire, 0 no change.",
-        np.int16,
-        lambda findings: _coded(findings["cause"], findings),
-        lambda contents: ["cause"],
-        lambda contents: legends.cause_style(),
-    ),
+    CAUSE,
     _percent_raster("probability", "Probability of change", "The streams' combined Sum of Five, in per cent."),
     _percent_raster("bulc_probability", "BULC probability of change", "After the season's last map.", needs="bulc"),
     EventRaster(

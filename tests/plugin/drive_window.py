@@ -6,24 +6,7 @@ import sys
 from qgis import utils
 from qgis.core import QgsProject
 from qgis.PyQt.QtTest import QTest
-from real_window import shot, start
-
-
-def run_dialog(name, parameters):
-    import processing
-
-    layers = len(QgsProject.instance().mapLayers())
-    dialog = processing.createAlgorithmDialog(f"standwatch:{name}", parameters)
-    dialog.resize(1000, 850)
-    dialog.show()
-    QTest.qWait(300)
-    shot(f"{name}-parameters", dialog)
-    dialog.runButton().click()
-    while len(QgsProject.instance().mapLayers()) == layers and not dialog.runButton().isEnabled():
-        QTest.qWait(100)
-    QTest.qWait(300)
-    shot(f"{name}-log", dialog)
-    dialog.close()
+from real_window import run_dialog, shot, start
 
 
 def drive():

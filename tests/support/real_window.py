@@ -100,6 +100,23 @@ def pick(combo, value):
     combo.activated.emit(combo.currentIndex())
 
 
+def run_dialog(name, parameters):
+    """Fill in an algorithm's dialog, and run it. Returns its results."""
+    import processing
+
+    dialog = processing.createAlgorithmDialog(f"standwatch:{name}", parameters)
+    dialog.resize(1000, 850)
+    dialog.show()
+    shot(f"{name}-parameters", dialog)
+    dialog.runButton().click()
+    until(dialog.runButton().isEnabled, 300)
+    shot(f"{name}-log", dialog)
+    results = dict(dialog.results())
+    dialog.close()
+    assert results, f"{name} failed"
+    return results
+
+
 class Inspecting:
     """Opens the inspector from the toolbar."""
 

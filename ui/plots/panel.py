@@ -13,15 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
+from ...algorithms.products.chart import literal
 from .marks import Mark, Theme
 
 FONT = 8.5  # points
 Span = tuple[float, float]
-
-
-def literal(text: str) -> str:
-    """matplotlib would read what stands between dollar signs as a formula."""
-    return text.replace("$", r"\$")
 
 
 @lru_cache(maxsize=1024)

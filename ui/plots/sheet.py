@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import ScalarFormatter
 
+from ...algorithms.products.chart import literal
 from .marks import Mark, Theme
-from .panel import FONT, Panel, Span, line_style, literal, text_width
+from .panel import FONT, Panel, Span, line_style, text_width
 from .ticks import DayFormatter, DayLocator, ValueLocator
 
 Cell = tuple[str, str]  # text, and a field of `Theme`

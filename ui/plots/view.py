@@ -27,6 +27,10 @@ class View:
         self.run: Run | None = None if only is None or only.error else only
         self.chosen: int | None = None  # the row of an observation
 
+    @property
+    def chosen_day(self) -> int | None:
+        return None if self.chosen is None else int(self.pixel.days[self.chosen])
+
     def draw(self, sheet: Sheet) -> None:
         if self.run:
             MODULES[self.run.method.name].draw(sheet, self.pixel, self.run, self.quantity)

@@ -14,7 +14,7 @@ from ...products.grid import Grid
 from ..placement import reprojected
 from ..settings import TableSettings
 from .cells import read_rows
-from .columns import collect, find_column
+from .columns import Table, collect, find_column
 from .layout import DEGREES, MAP_UNITS, place_columns, point_columns
 from .points import Position
 
@@ -41,6 +41,22 @@ def read_sites(
 
     `wanted` has the possible names of each further column of numbers.
     """
+    sites, table, further = read_located(
+        path, grid, settings, note, check, lambda header: [find_column(header, names) for names in wanted]
+    )
+    numbers = [np.full(len(sites), np.nan) if at is None else table.numbers([at], decimal=True)[at] for at in further]
+    return [site._replace(values=tuple(float(column[at]) for column in numbers)) for at, site in enumerate(sites)]
+
+
+def read_located(
+    path: Path,
+    grid: Grid,
+    settings: TableSettings,
+    note: Callable[[str], None],
+    check: Callable[[], None],
+    choose: Callable[[list[str]], list[int | None]],
+) -> tuple[list[Site], Table, list[int | None]]:
+    """As `read_sites`, with the table and the positions of the further columns that `choose` finds in its header."""
     rows = read_rows(path, settings.encoding, lambda text: note(f"{path.name}: {text}."))
     header = next((row.cells for row in rows if place_columns(row.cells, [DEGREES, MAP_UNITS])), None)
     if header is None:
@@ -52,7 +68,7 @@ def read_sites(
         in_degrees or place_columns(header, [MAP_UNITS]),
         point_columns(path, header, settings.point_column)[:1],
     )
-    further = [find_column(header, names) for names in wanted]
+    further = choose(header)
     kept = [*place, *named, *(at for at in further if at is not None)]
     table = collect(path, header, itertools.islice(rows, MOST_SITES + 1), kept, check)
     if len(table.lines) > MOST_SITES:
@@ -62,13 +78,9 @@ def read_sites(
     positions = np.column_stack((across, up) if in_degrees else reprojected(x, y, grid.crs, WGS84))
     pixels = list(map(grid.pixel_at, x.tolist(), y.tolist()))
     names = table.columns[named[0]].map(str).tolist() if named else [""] * len(pixels)
-    numbers = [np.full(len(pixels), np.nan) if at is None else table.numbers([at], decimal=True)[at] for at in further]
-    return [
-        Site(
-            name or str(at + 1),
-            tuple(positions[at].tolist()) if np.isfinite(positions[at]).all() else None,
-            pixel and pixel[:2],
-            tuple(float(column[at]) for column in numbers),
-        )
-        for at, (name, pixel) in enumerate(zip(names, pixels))
+    places = [tuple(one) if np.isfinite(one).all() else None for one in positions.tolist()]
+    sites = [
+        Site(name or str(at), place, pixel and pixel[:2])
+        for at, (name, place, pixel) in enumerate(zip(names, places, pixels), 1)
     ]
+    return sites, table, further

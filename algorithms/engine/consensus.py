@@ -1,0 +1,117 @@
+"""The job of merging several detectors' event rasters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..detectors.findings import MAX_EVENTS, Findings, Outcome
+from ..errors import StandwatchError
+from ..imagery.event_maps import read_map
+from ..imagery.placement import overlaps
+from ..products import tags
+from ..products.codes import GAPS, Gap
+from ..products.consensus_rasters import CONSENSUS_RASTERS, VOTERS
+from ..products.event_files import CAUSE, CONFIDENCE, DATES, LOSS, EventFiles, runs_among
+from ..products.events import Contents
+from ..products.findings_store import FindingsStore
+from ..products.gdalio import BLOCK, gdal_cache
+from ..products.grid import Grid, Window
+from ..products.staging import staged
+from ..products.voting import BLANKS, REACH, ConsensusSettings, Events, decide, together, without_those_of
+from ..products.writing import write_rasters
+from .detection import Detection, provenance
+from .feedback import Feedback
+from .methods import title_of
+from .outputs import GEOTIFF, check_distinct, output_path
+from .tiling import GDAL_CACHE
+
+MOST_RUNS = 15  # each has a bit of an int16
+WRITING_FROM = 0.8
+
+
+def merge_events(
+    sources: Sequence[Path], outputs: Mapping[str, Path] | Path, settings: ConsensusSettings, feedback: Feedback
+) -> Detection:
+    """On the grid of the first."""
+    runs = runs_among(sources)
+    if not 2 <= len(runs) <= MOST_RUNS:
+        raise StandwatchError(
+            f"A consensus needs the event dates of 2 to {MOST_RUNS} different runs, and got {len(runs)}."
+        )
+    grid, offered = runs[0].grid, {one.name: one for one in CONSENSUS_RASTERS}
+    for run in (run for run in runs if not overlaps(run.grid, grid)):
+        raise StandwatchError(f"{run.paths[DATES]} does not overlap {runs[0].paths[DATES]}. Give maps of one area.")
+    if isinstance(outputs, Path):
+        given = [name for name in offered if name not in (LOSS, CAUSE) or any(name in run.paths for run in runs)]
+        outputs = {name: outputs / offered[name].file_name for name in given}
+    if not outputs or not set(outputs) <= set(offered):
+        raise StandwatchError(f"Choose at least one output, from {', '.join(offered)}.")
+    paths = {name: output_path(path, GEOTIFF) for name, path in outputs.items()}
+    check_distinct(list(paths.values()), {path.resolve() for run in runs for path in run.paths.values()})
+    titles = [title_of(run.provenance.get(tags.METHOD)) or run.paths[DATES].stem for run in runs]
+    for bit, (title, run) in enumerate(zip(titles, runs)):
+        feedback.info(f"{1 << bit}: {title}, from {', '.join(path.name for path in run.paths.values())}.")
+        if CONFIDENCE not in run.paths:
+            feedback.warn(
+                f"{title} has no event confidence, so more of its events are dropped or moved. Give that too."
+            )
+
+    with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
+        store, progress = FindingsStore(staging.scratch(next(iter(paths.values())))), feedback.stage(0, WRITING_FROM)
+        for done, tile in enumerate(tiles := list(grid.window.tiles(BLOCK, BLOCK))):
+            progress(done / len(tiles))
+            store.add(tile, _merged(runs, grid, tile, settings))
+        recorded, days = {**settings.as_json(), VOTERS: titles}, [day for run in runs for day in run.observed_days()]
+        spans = [year for run in runs for year in run.years()]
+        about = {**provenance("consensus", settings, runs[0].paths[DATES]), tags.SETTINGS: json.dumps(recorded)}
+        if len(days) == 2 * len(runs):
+            about[tags.SCENES] = f"{len(runs)} maps from {min(days)} to {max(days)}"
+        about.update({tags.INPUT: stack} if (stack := runs[0].provenance.get(tags.INPUT)) else {})
+        years = range(min(spans), max(spans) + 1) if spans else range(0)
+        contents = Contents(years, (), store.event_axes(), len(store.event_counts) - 1, recorded)
+        rasters = {offered[name]: staging.path_for(path) for name, path in paths.items()}
+        write_rasters(rasters, store, grid, contents, about, feedback.stage(WRITING_FROM, 1))
+        feedback.check()
+    feedback.info(f"Pixels with a disturbance: {store.outcomes[Outcome.DISTURBED]:,} of {grid.window.pixels:,}.")
+    return Detection(paths, store.outcomes)
+
+
+def _merged(runs: Sequence[EventFiles], grid: Grid, tile: Window, settings: ConsensusSettings) -> Findings:
+    wide = tile.grown(REACH)
+    maps = [read_map(run, grid, wide, bit) for bit, run in enumerate(runs)]
+    beyond = np.ones((wide.height, wide.width), bool)
+    beyond[(grid.window.overlap(wide) or tile).within(wide)] = False
+    voters = np.sum([one.gap == 0 for one in maps], axis=0) * ~beyond
+    events = decide(together([one.events._replace(day=one.events.day * ~beyond) for one in maps]), voters, settings)
+    pending = [
+        Events(
+            one.possible * ~beyond,
+            one.events.finders[:1],
+            *(np.full(one.possible.shape, blank) for blank in BLANKS[2:]),
+        )
+        for one in maps
+    ]
+    possible = without_those_of(decide(together(pending), voters, settings), events)
+
+    def own(image: np.ndarray) -> np.ndarray:
+        part = image[(..., *tile.within(wide))]
+        return part.reshape(-1, tile.pixels).T[:, :MAX_EVENTS] if part.ndim > 2 else part.ravel()
+
+    count, gap = own((events.day > 0).sum(axis=0)), own(np.min([one.gap for one in maps], axis=0))
+    events = Events(*(one[: max(count.max(), 1)] for one in events))
+    outcome = np.where(count > 0, Outcome.DISTURBED, Outcome.UNDISTURBED).astype(np.uint8)
+    for kind in Gap:
+        outcome[(own(voters) == 0) & (gap == kind.count)] = next(one for one in GAPS if GAPS[one] is kind)
+    return {
+        "outcome": outcome,
+        "count": count,
+        "latest_day": own(events.day.max(axis=0)),
+        "possible_day": own(possible),
+        "agreement": own(events.agreement),
+        "detectors": own(events.finders),
+        **{name: own(getattr(events, name)) for name in ("day", "z", "loss", "cause")},
+    }

@@ -1,0 +1,92 @@
+"""Runs inside the QGIS application: from $SCENES to patches by a model, a labelled sample, and a batch."""
+
+import os
+
+from qgis import utils
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
+from qgis.PyQt.QtTest import QTest
+from real_window import REPORT, Inspecting, click, run_dialog, shot, start, until
+
+project = QgsProject.instance()
+MODEL = "Downloads to patches"
+
+
+def layer(name):
+    return project.mapLayersByName(name)[0]
+
+
+def model():
+    run_dialog(MODEL, {"INPUT": os.environ["SCENES"], "MIN_HECTARES": 0})
+    utils.iface.zoomFull()
+    shot("patches")
+    patches = layer("Patches")
+    return [
+        patches.renderer().type(),
+        patches.temporalProperties().isActive(),
+        layer("Disturbance year").renderer().type(),
+    ]
+
+
+def designer():
+    action = utils.plugins["standwatch"].model_action
+    provider, steps = QgsApplication.processingRegistry().providerById("standwatch"), {}
+    for one in provider.algorithms():
+        action.setData(one, utils.plugins["processing"].toolbox)
+        if action.isEnabled():
+            action.execute()
+            action.dialog.resize(1500, 900)
+            shot(f"designer {one.name()}", action.dialog)
+            steps[one.name()] = len(action.dialog.model().childAlgorithms())
+            action.dialog.close()
+    return steps
+
+
+def labelling():
+    events = run_dialog("sccd", {"INPUT": layer("Stack"), "EVENT_DATES": str(REPORT / "event_dates.tif")})[
+        "EVENT_DATES"
+    ]
+    run_dialog("drawsample", {"INPUT": events, "POINTS": 10})
+    it, sample = Inspecting(), layer("Sample")
+    it.panel.tabs.setCurrentWidget(page := it.panel.points)
+    page.layers.setLayer(sample)
+    click(page.next)
+    for _ in range(10):
+        it.settled()
+        if days := [one["day"] for one in it.inspection.view.pixel.runs["sccd"].events if one["disturbance"]]:
+            assert not page.disturbed.isEnabled()
+            click(*it.observation(days[0]))
+            page.cause.setEditText("harvest")
+            shot("labelling")
+        click(page.disturbed if days else page.undisturbed)
+    found = run_dialog("accuracy", {"INPUT": events, "REFERENCE": sample})
+    labels = sorted({(one["stratum"], one["label"], one["cause"] or "") for one in sample.getFeatures()})
+    return {"labels": labels, "told": page.label.text(), "f1": found["F1"]}
+
+
+def batch():
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    dialog = BatchAlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById("standwatch:patches"))
+    dialog.resize(1400, 500)
+    dialog.show()
+    panel, paths = dialog.mainWidget(), [REPORT / f"batch{row}.gpkg" for row in range(2)]
+    panel.addRow()
+    for row, (path, hectares) in enumerate(zip(paths, (0, 1000))):
+        for name, value in (
+            ("INPUT", str(REPORT / "event_dates.tif")),
+            ("MIN_HECTARES", hectares),
+            ("OUTPUT", str(path)),
+        ):
+            column = panel.parameter_to_column[name]
+            if name == "OUTPUT":
+                panel.tblParameters.cellWidget(row + 1, column).setValue(value)
+            else:
+                panel.wrappers[row][column].setParameterValue(value, QgsProcessingContext())
+    QTest.qWait(200)
+    shot("batch", dialog)
+    dialog.runButton().click()
+    until(paths[-1].exists)
+    return [str(path) for path in paths]
+
+
+start(lambda: {step.__name__: step() for step in (model, designer, labelling, batch)})
