@@ -56,7 +56,7 @@ class StandwatchPlugin:
             from .inspector_link import InspectorLink
 
             self.dock = InspectorDock(self.iface, InspectorLink())
-            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+            self.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock, raiseTab=True)
         self.dock.open()
 
     def unload(self) -> None:

@@ -82,6 +82,7 @@ class Model:
         outputs = {}
         for number, (output, title) in enumerate((shown or {}).items()):
             outputs[title] = QgsProcessingModelOutput(title, title)
+            outputs[title].setMandatory(output == "REPORT")
             outputs[title].setChildOutputName(output)
             outputs[title].setChildId(child.childId())
             outputs[title].setPosition(_position((place[0] + 1, place[1] + 0.35 + 0.4 * number)))

@@ -10,7 +10,10 @@ from standwatch.algorithms.detectors.settings import Settings
 from standwatch.algorithms.engine.methods import METHODS
 from standwatch.algorithms.engine.update_settings import UpdateSettings
 from standwatch.algorithms.imagery.settings import StackSettings, TableSettings
+from standwatch.algorithms.products.accuracy_settings import AccuracySettings
 from standwatch.algorithms.products.delivery import DeliverySettings
+from standwatch.algorithms.products.patch_settings import PatchSettings
+from standwatch.algorithms.products.voting import ConsensusSettings
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 PAGES = {
@@ -19,6 +22,9 @@ PAGES = {
     "bulc": BulcSettings,
     "products": DeliverySettings,
     "monitoring": UpdateSettings,
+    "consensus": ConsensusSettings,
+    "patches": PatchSettings,
+    "accuracy": AccuracySettings,
     **{name: one.settings for name, one in METHODS.items()},
 }
 HEADER = "| Setting | Default | Range | Meaning |\n|---|---|---|---|\n"

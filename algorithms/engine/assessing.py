@@ -84,7 +84,9 @@ def assess(
         if table:
             write_assessment(staging.path_for(table), found)
         if report:
-            kind = "points" if reference.is_points else "all of the map" if reference.complete else "its polygons"
+            kind = (
+                "single points" if reference.is_points else "all of the map" if reference.complete else "its polygons"
+            )
             about = [
                 origin_of(files),
                 f"The reference covers {kind}{', within a mask' if mask else ''}{_described(period)}.",

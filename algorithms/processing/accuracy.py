@@ -38,19 +38,16 @@ class Accuracy(StandwatchAlgorithm):
     def shortHelpString(self) -> str:
         return paragraphs(
             "Compares a map with a reference: omission, commission and F1, overall and by cause; a confusion matrix; "
-            "and "
-            "from a sample of points, the true area with its confidence interval.",
+            "and from a sample of points, the true area with its confidence interval.",
             "The <b>reference</b> is points or polygons with a date or a year, which is empty where nothing happened; "
-            "or "
-            "a raster of dates. It may be in any CRS. To make one, use <i>Draw a sample to label</i>.",
+            "or a raster of dates. It may be in any CRS. To make one, use <i>Draw a sample to label</i>.",
             "A <b>sweep</b> runs the map's detector again at five thresholds, to help you choose one.",
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.addParameter(events_parameter())
-        self.addParameter(
-            QgsProcessingParameterMapLayer(REFERENCE, tr("Reference"), types=source_types("Raster", "Vector"))
-        )
+        kinds = source_types("Raster", "VectorPoint", "VectorPolygon", "Vector")
+        self.addParameter(QgsProcessingParameterMapLayer(REFERENCE, tr("Reference"), types=kinds))
         self.addParameter(area_parameter(MASK, "Assess only within", "Polygons, or a raster that is not 0 there."))
         add_settings(self, AccuracySettings)
         self.addParameter(CsvDestination(OUTPUT, tr("Accuracy"), *source_types("Vector")))

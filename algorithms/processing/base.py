@@ -70,7 +70,7 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
         except StandwatchError as error:
             failure = str(error)
         else:
-            style_when_loaded(context, results.values())
+            style_when_loaded(context, results.values(), self.GROUP == "prepare")
             return results
         raise QgsProcessingException(failure)  # outside the handler, so that the log shows no chained traceback
 

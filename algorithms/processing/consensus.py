@@ -11,7 +11,7 @@ from ..products.events import YEAR
 from ..products.voting import ConsensusSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
 from .layers import INPUT, raster_layers
-from .parameters import add_rasters, add_settings, read_settings, source_types
+from .parameters import add_rasters, add_settings, read_settings, source_types, with_companions
 
 
 class Consensus(StandwatchAlgorithm):
@@ -31,11 +31,10 @@ class Consensus(StandwatchAlgorithm):
         return paragraphs(
             "Merges several detectors' events, matched in time, into one set of event rasters, with how many agree and "
             "which. It is on the grid of the first.",
-            "Give each detector's <b>event dates</b>. Its confidence, possible events, canopy loss and cause are found "
-            "beside that under their usual names; if they lie elsewhere, as temporary files do, tick them too.",
+            "Tick each detector's <b>event dates</b>, or its temporary map. Its confidence, possible events, canopy "
+            "loss and cause are found beside that under their usual names; if they lie elsewhere, tick them too.",
             "With <b>neighbouring pixels</b>, isolated events go, faint ones that form a patch stay, and gaps are "
-            "filled. "
-            "Most of the gain comes from that.",
+            "filled. Most of the gain comes from that.",
         )
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -57,7 +56,7 @@ class Consensus(StandwatchAlgorithm):
         }
         arguments = {
             "sources": list(raster_layers(self, parameters, INPUT, context)),
-            "output": wanted,
+            "output": with_companions(wanted, CONSENSUS_RASTERS),
             **read_settings(self, ConsensusSettings, parameters, context).as_json(),
         }
         return arguments, {name.upper(): path for name, path in wanted.items()}

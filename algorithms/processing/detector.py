@@ -15,7 +15,16 @@ from ..errors import StandwatchError
 from ..products.events import YEAR
 from .base import Parameters, StandwatchAlgorithm, tr
 from .layers import INPUT, MASK, area_file, mask_parameter
-from .parameters import add_rasters, add_settings, add_tables, read_settings, state_file, state_parameter, with_help
+from .parameters import (
+    add_rasters,
+    add_settings,
+    add_tables,
+    read_settings,
+    state_file,
+    state_parameter,
+    with_companions,
+    with_help,
+)
 
 
 class DetectorAlgorithm(StandwatchAlgorithm):
@@ -61,7 +70,7 @@ class DetectorAlgorithm(StandwatchAlgorithm):
         arguments = {
             "method": self.METHOD.name,
             "source": stack.source(),
-            "output": wanted,
+            "output": with_companions(wanted, self.METHOD.rasters),
             "mask": area_file(self, parameters, MASK, context),
             **read_settings(self, self.METHOD.settings, parameters, context).as_json(),
             **read_settings(self, Resources, parameters, context).as_json(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -114,7 +115,10 @@ def raster_file(
 
 def events_parameter() -> Any:
     return raster_parameter(
-        INPUT, "Event dates", "That output of a detector or of a consensus, or an EVTY file.", False
+        INPUT,
+        "Event dates",
+        "That output of a detector or a consensus, its temporary map of years, or an EVTY file.",
+        False,
     )
 
 
@@ -144,7 +148,8 @@ def table_file(
 
 def saved_copy(source: Any, context: QgsProcessingContext, attributes: bool = True) -> str:
     """The features as QGIS sees them, with filters and unsaved edits, as a GeoPackage."""
-    path = QgsProcessingUtils.generateTempFilename("layer.gpkg")
+    name = re.sub(r"\W+", "_", source.sourceName())  # by which messages will know it
+    path = QgsProcessingUtils.generateTempFilename(f"{name[:40] or 'layer'}.gpkg")
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerOptions = "GPKG", ["FID=standwatch_row"]  # a field called fid may repeat
     fields = source.fields() if attributes else QgsFields()

@@ -37,8 +37,8 @@ class Patches(StandwatchAlgorithm):
         return paragraphs(
             "Turns events into polygons of pixels that touch and are close in date, each with its date, hectares and "
             "confidence, and its cause and canopy loss where the detector gives them.",
-            "Give a detector's <b>event dates</b>, and its other outputs if they do not lie beside that under their "
-            "usual names. The temporal controller plays the layer.",
+            "Give a detector's <b>event dates</b> or its temporary map, and its other outputs if they do not lie "
+            "beside that under their usual names. The temporal controller plays the layer.",
             "The <b>report</b> is one HTML file with a map and the hectares by year, and by <b>zone</b> if you give "
             "polygons such as stands or districts.",
         )

@@ -6,11 +6,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface
+from qgis.core import QgsLayerTree, QgsProcessingContext, QgsProcessingLayerPostProcessorInterface
 
 
 class _ApplyStyle(QgsProcessingLayerPostProcessorInterface):
     alive: ClassVar[list[_ApplyStyle]] = []  # QGIS keeps the C++ half alive, but not the Python half
+
+    def __init__(self, backdrop: bool) -> None:
+        super().__init__()
+        self._backdrop = backdrop
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadNamedStyle(str(Path(layer.source()).with_suffix(".qml")))
@@ -18,11 +22,23 @@ class _ApplyStyle(QgsProcessingLayerPostProcessorInterface):
         node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
         if node:  # QGIS folds a long legend away
             node.setExpanded(True)
+        if node and self._backdrop:
+            _lower(node, {Path(source) for source in context.layersToLoadOnCompletion()})
 
 
-def style_when_loaded(context: QgsProcessingContext, outputs: Iterable[str]) -> None:
+def _lower(node: Any, results: set[Path]) -> None:
+    """Under the other results of a model, which load in any order."""
+    group = node.parent()
+    sources = [QgsLayerTree.isLayer(one) and one.layer() and one.layer().source() for one in group.children()]
+    places = [place for place, source in enumerate(sources) if source and Path(source.partition("|")[0]) in results]
+    if len(places) > 1:
+        group.insertChildNode(places[-1] + 1, node.clone())
+        group.removeChildNode(node)
+
+
+def style_when_loaded(context: QgsProcessingContext, outputs: Iterable[str], backdrop: bool) -> None:
     written = {Path(output) for output in outputs}
     for source in context.layersToLoadOnCompletion():
         if Path(source).absolute() in written:
-            _ApplyStyle.alive.append(_ApplyStyle())
+            _ApplyStyle.alive.append(_ApplyStyle(backdrop))
             context.layerToLoadOnCompletionDetails(source).setPostProcessor(_ApplyStyle.alive[-1])

@@ -14,7 +14,17 @@ from ..products.events import COMMON_RASTERS, YEAR
 from ..products.state_file import read_manifest
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
 from .layers import add_raster_sources, raster_sources
-from .parameters import STATE, STATE_FILES, add_rasters, add_settings, add_tables, advanced, read_settings, with_help
+from .parameters import (
+    STATE,
+    STATE_FILES,
+    add_rasters,
+    add_settings,
+    add_tables,
+    advanced,
+    read_settings,
+    with_companions,
+    with_help,
+)
 
 USUAL = (*ALERT_RASTERS, *COMMON_RASTERS)
 FURTHER = {
@@ -79,7 +89,7 @@ class Update(StandwatchAlgorithm):
         arguments = {
             "state": state,
             "source": raster_sources(self, parameters, context),
-            "output": wanted,
+            "output": with_companions(wanted, USUAL),
             **read_settings(self, UpdateSettings, parameters, context).as_json(),
             **read_settings(self, Resources, parameters, context).as_json(),
         }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from .chart import COLOURS, literal
 from .estimation import Estimate
 from .html import Report, new_figure, plain_axes
 from .scoring import Confusion, Hits, share
+from .styles import PLASMA, ramp
 
 MOST_BARS = 16
 
@@ -87,24 +89,23 @@ def _bars(classes: Sequence[tuple[str, Hits]]) -> Any:
 def _sweep(sweep: Mapping[Any, Hits]) -> Any:
     """As figure 7A of Ye et al."""
     points = np.nan_to_num([(100 * hits.omission, 100 * hits.commission) for hits in sweep.values()])
-    low, high = np.maximum(points.min(axis=0) - 4, 0), np.minimum(points.max(axis=0) + 6, 104)
-    figure = new_figure(6.4, 4.4)
+    figure = new_figure(7, 3.8)
     axes = plain_axes(figure.subplots(), xlabel="Omission (%)", ylabel="Commission (%)")
-    axes.plot(*points.T, "o-", color=COLOURS[0], clip_on=False)
-    written: list[np.ndarray] = []
-    for (value, hits), point in zip(sweep.items(), points):
-        crowd = sum(bool((np.abs(point - other) < (high - low) * (0.25, 0.05)).all()) for other in written)
-        text = literal(f"{value}: F1 {np.nan_to_num(hits.f1):.3f}")
-        axes.annotate(text, point, (6, 5 + 11 * crowd), textcoords="offset points", size=9)
-        written.append(point)
-    axes.set(xlim=(low[0], high[0] + 0.1 * (high[0] - low[0])), ylim=(low[1], high[1]))
+    axes.plot(*points.T, color="#999999")
+    for (value, hits), point, colour, marker in zip(sweep.items(), points, ramp(PLASMA, len(sweep)), cycle("osD^v")):
+        label = literal(f"{value}: F1 {np.nan_to_num(hits.f1):.3f}")
+        axes.plot(*point, marker, color=colour, markeredgecolor="#252525", markersize=8, label=label, clip_on=False)
+    low, high = points.min(axis=0), points.max(axis=0)
+    low, high = np.maximum(low - 0.1 * (high - low) - 0.5, 0), high + 0.1 * (high - low) + 0.5
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.grid(color="#e5e5e5")
     return figure
 
 
 def _confusion(report: Report, cells: Confusion, edge: int) -> None:
     report.heading("Pixels")
-    edges = f" Pixels within {edge} of a reference patch's border are left out." if edge else ""
+    edges = f" Edges are left out: {edge} pixel deep, on both sides of a reference patch's border." if edge else ""
     report.text(f"A pixel is disturbed if it has any event in the period, whatever its date.{edges}")
     disturbed, others = (cells.both, cells.map_only), (cells.reference_only, cells.neither)
     totals = np.add(disturbed, others).tolist()
@@ -123,7 +124,7 @@ def _confusion(report: Report, cells: Confusion, edge: int) -> None:
     )
     report.text(
         f"Overall accuracy is {_percent(cells.overall, 2)}. Temporal accuracy is {_percent(cells.temporal, 2)}: of the "
-        "pixels disturbed in both, so many are mapped no later than the reference's date. That suits a reference dated "
+        "pixels disturbed in both, the share mapped no later than the reference's date. That suits a reference dated "
         "by the first image that shows the change, not by the day on the ground."
     )
 

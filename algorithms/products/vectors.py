@@ -37,7 +37,8 @@ def new_layer(
             for number, value in enumerate(values):
                 if value is not None and not (isinstance(value, float) and math.isnan(value)):
                     feature.SetField(number, int(value) if isinstance(value, bool) else value)
-            feature.SetGeometry(geometry)
+            if geometry:
+                feature.SetGeometry(geometry)
             layer.CreateFeature(feature)
 
     try:

@@ -24,6 +24,7 @@ def model():
         patches.renderer().type(),
         patches.temporalProperties().isActive(),
         layer("Disturbance year").renderer().type(),
+        project.layerTreeRoot().layerOrder()[-1].name(),
     ]
 
 
@@ -42,9 +43,7 @@ def designer():
 
 
 def labelling():
-    events = run_dialog("sccd", {"INPUT": layer("Stack"), "EVENT_DATES": str(REPORT / "event_dates.tif")})[
-        "EVENT_DATES"
-    ]
+    events = run_dialog("sccd", {"INPUT": layer("Stack")})["YEAR"]
     run_dialog("drawsample", {"INPUT": events, "POINTS": 10})
     it, sample = Inspecting(), layer("Sample")
     it.panel.tabs.setCurrentWidget(page := it.panel.points)
@@ -73,7 +72,7 @@ def batch():
     panel.addRow()
     for row, (path, hectares) in enumerate(zip(paths, (0, 1000))):
         for name, value in (
-            ("INPUT", str(REPORT / "event_dates.tif")),
+            ("INPUT", project.layerTreeRoot().layerOrder()[1].source()),
             ("MIN_HECTARES", hectares),
             ("OUTPUT", str(path)),
         ):

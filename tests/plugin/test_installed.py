@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from event_maps import features_of
 from qgis.core import QgsApplication
 from qgis_tools import drive, environment_with_plugin, qgis_process
 from scenes import read
@@ -55,6 +56,16 @@ def test_the_dialogs_put_a_styled_map_in_the_real_window(plugins, scene_folder, 
         "layers": [["Disturbance year", "paletted"], ["Stack", "multibandcolor"]],
         "numba_in_qgis": False,
     }
+
+
+def test_a_model_a_labelled_sample_and_a_batch_in_the_real_window(plugins, scene_folder, tmp_path):
+    report = drive(Path(__file__).with_name("drive_products.py"), plugins, tmp_path, SCENES=scene_folder)
+    assert report["model"] == ["categorizedSymbol", True, "paletted", "Stack"]
+    assert sorted(report["designer"].values()) == [2, 3, 5, 5]
+    labels = [["mapped", "disturbed", "harvest"], ["rest", "undisturbed", ""], ["rim", "undisturbed", ""]]
+    assert (report["labelling"]["labels"], report["labelling"]["f1"]) == (labels, 1)
+    assert report["labelling"]["told"].endswith("Still to label: 0")
+    assert [len(features_of(path)) for path in report["batch"]] == [1, 0]
 
 
 def test_unloading_removes_the_provider(plugin):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from datetime import date
 from pathlib import Path
@@ -84,7 +85,7 @@ class FeatureReference:
         causes, labels, strata = (
             [""] * len(sites) if at is None else table.columns[at].map(str).tolist() for at in others[:3]
         )
-        first, last = _spans(table, dated, settings.date_order)
+        causes, (first, last) = _one_spelling(causes), _spans(table, dated, settings.date_order)
         self._grid, self.causes = grid, dict(enumerate(sorted({cause for cause in causes if not is_empty(cause)}), 1))
         codes, shapes = {name: code for code, name in self.causes.items()}, read_polygons(path, grid)
         self.is_points, self.strata, rows = not shapes, {}, list(range(len(sites)))
@@ -146,6 +147,13 @@ class FeatureReference:
             events[:, count[rows, columns], rows, columns] = np.array([[unit.first], [unit.last], [unit.cause]])
             count[rows, columns] += 1
         return Truth(weight, *events)
+
+
+def _one_spelling(names: list[str]) -> list[str]:
+    """Such as "Fire", "FIRE" and "fire." all become the commonest of them."""
+    keys = {name: unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in set(names)}
+    usual = {keys[name]: name for name, _ in reversed(Counter(names).most_common())}
+    return [usual[keys[name]] for name in names]
 
 
 def _spans(table: Table, position: int, order: str) -> tuple[np.ndarray, np.ndarray]:

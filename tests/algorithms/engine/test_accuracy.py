@@ -95,6 +95,13 @@ def test_polygons_in_any_crs_give_rates_by_cause_and_a_matrix_without_edges(epsg
     assert (rows["events", "all", "commission"], rows["cause", "'=harvest", "reference_events"]) == ("0.25", "36")
 
 
+def test_spellings_of_one_cause_count_together(tmp_path):
+    causes = enumerate(("FIRE", "Fire", "fire.", "Fire", "wind"))
+    points = [(centre(column, 3), {"date": "2010", "cause": cause}) for column, cause in causes]
+    found = assess(tmp_path, MAP, write_features(tmp_path / "real.gpkg", points)).by_cause
+    assert {name: hits.counted for name, hits in found.items()} == {"Fire": 4, "wind": 1}
+
+
 def test_the_tolerance_the_period_and_polygons_without_a_date(tmp_path):
     path = write_features(tmp_path / "real.gpkg", POLYGONS)
     assert assess(tmp_path, MAP, path, tolerance_days=29).events.f1 == 0
