@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .compiler import inlined
@@ -26,6 +28,7 @@ def _table() -> np.ndarray:
 
 # The terms on each day of the cycle, for all pixels. The trend depends on the fit and is left at zero.
 TERMS = _table()
+_BIENNIAL = np.column_stack([wave(np.pi / DAYS_PER_YEAR * np.arange(CYCLE_DAYS)) for wave in (np.cos, np.sin)])
 
 
 @inlined
@@ -42,3 +45,12 @@ def model_value(coefficients: np.ndarray, terms: int, origin: int, day: int) -> 
     for term in range(ANNUAL_COS, terms):
         value += load(coefficients, term) * TERMS[row, term]
     return value
+
+
+@inlined
+def slow_cycle(day: int, years: int) -> tuple[float, float]:
+    """The cosine and sine of a cycle of several years."""
+    if years == 2:
+        return _BIENNIAL[cycle_day(day), 0], _BIENNIAL[cycle_day(day), 1]
+    angle = 2 * math.pi * day / (years * DAYS_PER_YEAR)
+    return math.cos(angle), math.sin(angle)

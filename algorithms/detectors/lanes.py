@@ -19,6 +19,7 @@ WIDTH = 8
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_SHORTS = ir.VectorType(ir.IntType(16), WIDTH)
 _INT = ir.IntType(32)
 
 
@@ -133,9 +134,9 @@ def largest(typing: Any, lanes: Any) -> Any:
     return types.float32(lanes), _across_lanes(_larger)
 
 
-def _row_address(context: Any, builder: Any, signature: Any, values: Any, element: Any) -> Any:
-    start = context.make_array(signature.args[0])(context, builder, values[0]).data
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
+def _row_address(context: Any, builder: Any, kinds: Any, values: Any, element: Any) -> Any:
+    start = context.make_array(kinds[0])(context, builder, values[0]).data
+    row = context.cast(builder, values[1], kinds[1], types.intp)
     return builder.gep(builder.bitcast(start, ir.VectorType(element, WIDTH).as_pointer()), [row])
 
 
@@ -146,7 +147,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _row_address(context, builder, signature, values, context.get_data_type(array.dtype))
+        address = _row_address(context, builder, signature.args, values, context.get_data_type(array.dtype))
         vector = builder.load(address, align=1)
         return vector if array.dtype == types.float32 else builder.sitofp(vector, _VECTOR)
 
@@ -161,10 +162,35 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = _vectors(context, builder, signature.args[2:], values[2:])
-        builder.store(vector, _row_address(context, builder, signature, values, ir.FloatType()), align=1)
+        builder.store(vector, _row_address(context, builder, signature.args, values, ir.FloatType()), align=1)
         return context.get_dummy_value()
 
     return types.none(array, row, lanes), generate
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, first: Any, stride: Any, count: Any, target: Any, row: Any, limits: Any) -> Any:
+    """Copy `count` int16 values that lie `stride` apart into one row. Tell whether all are between the two limits."""
+    if any(array.layout != "C" or array.dtype != types.int16 for array in (source, target)):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, stride, count = (context.cast(builder, values[at], signature.args[at], types.intp) for at in (1, 2, 3))
+        start, shorts = context.make_array(signature.args[0])(context, builder, values[0]).data, _SHORTS(None)
+        used = ir.VectorType(ir.IntType(1), WIDTH)(None)
+        for lane in map(count.type, range(WIDTH)):  # the lanes past the count repeat the first
+            inside = builder.icmp_signed("<", lane, count)
+            offset = builder.select(inside, builder.mul(lane, stride), count.type(0))
+            value = builder.load(builder.gep(builder.gep(start, [first]), [offset]))
+            shorts, used = builder.insert_element(shorts, value, lane), builder.insert_element(used, inside, lane)
+        address = _row_address(context, builder, signature.args[4:], values[4:], _SHORTS.element)
+        builder.store(builder.select(used, shorts, _SHORTS(None)), address, align=1)
+        low, high = _vectors(context, builder, signature.args[6], cgutils.unpack_tuple(builder, values[6]))
+        floats = builder.sitofp(shorts, _VECTOR)
+        between = builder.and_(builder.fcmp_ordered(">", floats, low), builder.fcmp_ordered("<", floats, high))
+        return builder.icmp_signed("==", builder.bitcast(between, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+    return types.boolean(source, first, stride, count, target, row, limits), generate
 
 
 def lanes_field(name: str, rows: int = 1) -> tuple[str, str, tuple[int, int]]:

@@ -15,7 +15,7 @@ LARGEST_STEP = 8191  # larger differences are counted as this
 SMALLEST_MADOGRAM = 1.0  # one stored unit: the floor under the floor, for noise-free data
 
 # Bins are one unit wide for small differences and about 9% wide for large ones.
-_SHIFT = 12
+_SHIFT, _STRIDE = 12, 4  # the search for the median passes over that many bins at a time
 _EDGES = np.round(np.geomspace(_SHIFT, LARGEST_STEP + 1 + _SHIFT, BINS + 1) - _SHIFT)
 _BIN_OF_STEP = (np.searchsorted(_EDGES, np.arange(LARGEST_STEP + 1), side="right") - 1).astype(np.uint8)
 
@@ -38,12 +38,31 @@ def clear_madogram(state: Record) -> None:
 @inlined
 def count_step(state: Record, values: np.ndarray, row: np.uint64, bands: int) -> None:
     """Take in the next observation, a row of int16 `values`."""
-    for band in range(bands):
-        if state.step_count >= 0:
-            step = min(abs(values[row, band] - state.previous[band]), LARGEST_STEP)
-            state.steps[band, _BIN_OF_STEP[np.uint32(step)]] += 1
-        state.previous[band] = values[row, band]
+    if state.step_count >= 0:
+        # All the bins first: a count whose address is still unknown would hold up the next band's reading.
+        bins = (
+            _bin(state, values, row, 0, bands),
+            _bin(state, values, row, 1, bands),
+            _bin(state, values, row, 2, bands),
+            _bin(state, values, row, 3, bands),
+            _bin(state, values, row, 4, bands),
+            _bin(state, values, row, 5, bands),
+            _bin(state, values, row, 6, bands),
+            _bin(state, values, row, 7, bands),
+        )
+        for band in range(WIDTH):
+            if band < bands:
+                state.steps[band, bins[band]] += 1
+    for band in range(WIDTH):
+        if band < bands:
+            state.previous[band] = values[row, band]
     state.step_count += 1
+
+
+@inlined
+def _bin(state: Record, values: np.ndarray, row: np.uint64, band: int, bands: int) -> np.uint8:
+    step = abs(values[row, band] - state.previous[band]) if band < bands else 0
+    return _BIN_OF_STEP[np.uint32(min(step, LARGEST_STEP))]
 
 
 @kernel
@@ -61,6 +80,13 @@ def refresh_madogram(state: Record, bands: int) -> None:
 def _middle_step(steps: np.ndarray, band: int, count: int) -> float:
     """The mean of the two middle differences, each bin's members taken as evenly spread within it."""
     index, below, middle = 0, 0, 0.0
+    for start in range(0, BINS, _STRIDE):
+        index, passed = start, below
+        for at in range(_STRIDE):
+            passed += steps[band, start + at]
+        if passed > (count - 1) // 2:
+            break
+        below = passed
     for rank in ((count - 1) // 2, count // 2):
         while below + steps[band, index] <= rank:
             below += steps[band, index]

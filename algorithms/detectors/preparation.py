@@ -8,7 +8,7 @@ import numpy as np
 
 from .compiler import inlined, kernel
 from .detector_settings import DetectorSettings
-from .lanes import WIDTH
+from .lanes import WIDTH, transpose
 from .observations import MISSING, TEMPERATURE_SCALE, THERMAL_BAND, Qa, optical
 
 BATCH = 32  # pixels prepared together: one cache line of each band of each date
@@ -62,7 +62,8 @@ def prepare(
     days: np.ndarray, values: np.ndarray, qa: np.ndarray, pixels: np.ndarray, screen: Screen, batch: Batch
 ) -> None:
     """Fill `batch` with the clear and water observations of `pixels` that pass the screen."""
-    rows = batch.days.shape[1]
+    rows, date_stride = batch.days.shape[1], values.shape[1] * values.shape[2]
+    limits = (screen.darkest, screen.brightest)
     for slot in range(len(pixels)):
         batch.lengths[slot] = batch.snowy[slot] = 0
     for date in range(len(days)):
@@ -71,20 +72,15 @@ def prepare(
             if qa[date, pixel] > _WATER:
                 batch.snowy[slot] += qa[date, pixel] == _SNOW
                 continue
-            length = np.uint64(batch.lengths[slot])
-            row = np.uint64(slot * rows) + length
-            usable = _plausible_temperature(values, date, pixel, screen)
-            for band in range(screen.bands):
-                value = values[date, band, pixel]
-                batch.values[row, band] = value
-                usable &= (value > screen.darkest) & (value < screen.brightest)
-            batch.days[slot, length] = days[date]
-            batch.lengths[slot] += usable
+            length, first = batch.lengths[slot], date * date_stride + pixels[slot]
+            usable = transpose(values, first, values.shape[2], screen.bands, batch.values, slot * rows + length, limits)
+            batch.days[slot, np.uint64(length)] = days[date]
+            batch.lengths[slot] = length + (usable & _plausible_temperature(values, date, pixel, screen))
 
 
 @inlined
 def _plausible_temperature(values: np.ndarray, date: int, pixel: np.uint64, screen: Screen) -> bool:
     if screen.thermal == NO_BAND:
         return True
-    temperature = values[date, screen.thermal, pixel]
+    temperature = values[date, np.uint64(screen.thermal), pixel]
     return (temperature == MISSING) | ((temperature > screen.coldest) & (temperature < screen.hottest))

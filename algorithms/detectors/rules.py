@@ -34,7 +34,8 @@ _BREAK_FIELDS = [
 def new_rules(settings: Settings, fields: list) -> np.ndarray:
     """An array of one record, with the numbers and switches among the settings, and these further fields."""
     plain = {name: _TYPES[one.kind] for name, one in settings.declared().items() if one.kind in _TYPES}
-    rules = np.zeros(1, np.dtype([*plain.items(), *fields, *TRACE_FIELDS], align=True))
+    rules = np.empty(1, np.dtype([*plain.items(), *fields, *TRACE_FIELDS], align=True))
+    rules.view(np.uint8)[: -rules["notes"].nbytes] = 0  # the notes are large, and are written before they are read
     for name in plain:
         rules[name] = getattr(settings, name) or 0
     return rules

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .compiler import Record, inlined, kernel
-from .harmonics import ANNUAL_COS, ANNUAL_SIN, TERMS, cycle_day
+from .harmonics import ANNUAL_COS, ANNUAL_SIN, TERMS, cycle_day, slow_cycle
 from .lanes import Lanes, absolute, filled, lanes_field, load, maximum, store
 from .medians import median
 from .observations import DAYS_PER_YEAR
@@ -24,6 +24,7 @@ def tmask_fields(rows: int) -> list:
     """What `fit_tmask` works in, for up to `rows` observations. `residuals` holds the result."""
     return [
         ("basis", "f8", (TMASK_TERMS, rows)),
+        ("terms", "f4", (rows, TMASK_TERMS)),  # the same, as the fits read it
         ("inflation", "f4", (rows,)),  # 1/√(1 − leverage)
         lanes_field("residuals", rows),
         lanes_field("weights", rows),
@@ -63,12 +64,10 @@ def _orthonormal_basis(days: np.ndarray, start: int, count: int, work: Record) -
     years = max(math.ceil((days[start + count - 1] - days[start]) / DAYS_PER_YEAR), 1)
     for row in range(count):
         day = days[start + row]
-        angle = 2 * math.pi * (day - days[start]) / (DAYS_PER_YEAR * years)
         basis[0, row] = 1.0
         basis[1, row] = TERMS[cycle_day(day), ANNUAL_COS]
         basis[2, row] = TERMS[cycle_day(day), ANNUAL_SIN]
-        basis[3, row] = math.cos(angle) if years > 1 else 0.0
-        basis[4, row] = math.sin(angle) if years > 1 else 0.0
+        basis[3, row], basis[4, row] = slow_cycle(day - days[start], years) if years > 1 else (0.0, 0.0)
     for term in range(TMASK_TERMS):
         for earlier in range(term):
             overlap = _dot(basis, term, earlier, count)
@@ -82,6 +81,7 @@ def _orthonormal_basis(days: np.ndarray, start: int, count: int, work: Record) -
         leverage = 0.0
         for term in range(TMASK_TERMS):
             leverage += basis[term, row] * basis[term, row]
+            work.terms[row, term] = basis[term, row]
         work.inflation[row] = 1 / math.sqrt(1 - min(leverage, MAX_LEVERAGE))
 
 
@@ -96,22 +96,36 @@ def _dot(basis: np.ndarray, one: int, other: int, count: int) -> float:
 @kernel
 def _refit(count: int, work: Record) -> None:
     """Take the weighted least-squares fit of the residuals out of them."""
-    for term in range(TMASK_TERMS):
-        store(work.step, term, 0)
-        for other in range(TMASK_TERMS):
-            store(work.normal, term * TMASK_TERMS + other, RIDGE if other == term else 0.0)
-    for row in range(count):
-        for term in range(TMASK_TERMS):
-            weighted = load(work.weights, row) * work.basis[term, row]
-            _add(work.step, term, weighted * load(work.residuals, row))
-            for other in range(term, TMASK_TERMS):
-                _add(work.normal, term * TMASK_TERMS + other, weighted * work.basis[other, row])
+    _gather_equation(0, count, work)
+    _gather_equation(1, count, work)
+    _gather_equation(2, count, work)
+    _gather_equation(3, count, work)
+    _gather_equation(4, count, work)
     _solve(work.normal, work.step)
     for row in range(count):
         fitted = filled(0)
         for term in range(TMASK_TERMS):
-            fitted += load(work.step, term) * work.basis[term, row]
+            fitted += load(work.step, term) * work.terms[row, term]
         _add(work.residuals, row, 0 - fitted)
+
+
+@inlined
+def _gather_equation(term: int, count: int, work: Record) -> None:
+    """One of the normal equations, from its diagonal on. The sums have names, so that they stay in registers."""
+    diagonal = filled(RIDGE)
+    right = second = third = fourth = fifth = filled(0)
+    for row in range(count):
+        weighted = load(work.weights, row) * work.terms[row, term]
+        right += weighted * load(work.residuals, row)
+        diagonal += weighted * work.terms[row, term]
+        second += weighted * work.terms[row, (term + 1) % TMASK_TERMS]
+        third += weighted * work.terms[row, (term + 2) % TMASK_TERMS]
+        fourth += weighted * work.terms[row, (term + 3) % TMASK_TERMS]
+        fifth += weighted * work.terms[row, (term + 4) % TMASK_TERMS]
+    store(work.step, term, right)
+    sums = (diagonal, second, third, fourth, fifth)
+    for other in range(term, TMASK_TERMS):
+        store(work.normal, term * TMASK_TERMS + other, sums[other - term])
 
 
 @inlined

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..compiler import Record, inlined, kernel
-from ..harmonics import ANNUAL_COS, CYCLE_DAYS, TERMS, cycle_day
+from ..harmonics import ANNUAL_COS, CYCLE_DAYS, TERMS, cycle_day, slow_cycle
 from ..lanes import WIDTH, Lanes, filled, load, maximum, minimum, square_root, store, total
-from ..observations import DAYS_PER_YEAR, REFLECTANCE_SCALE
+from ..observations import REFLECTANCE_SCALE
 from ..tmask import fit_tmask
 from ..trace import Note, note
 from .state import DAYS_IN_CYCLE, SEASONAL_TERMS, YEAR_PARTS
@@ -122,8 +120,8 @@ def _fill_design(day: int, years: int, work: Record) -> None:
     for term in range(1, SEASONAL_TERMS):
         work.design[term] = TERMS[cycle_day(day), ANNUAL_COS + term - 1]
     for cycle in range(2, years + 1):
-        angle, term = 2 * math.pi * day / (cycle * DAYS_PER_YEAR), SEASONAL_TERMS + 2 * (cycle - 2)
-        work.design[term], work.design[term + 1] = math.cos(angle), math.sin(angle)
+        term = SEASONAL_TERMS + 2 * (cycle - 2)
+        work.design[term], work.design[term + 1] = slow_cycle(day, cycle)
 
 
 @inlined

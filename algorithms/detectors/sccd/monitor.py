@@ -24,8 +24,11 @@ def monitor(state: Record, breaks: np.ndarray, rules: Record, work: Record) -> N
         if length == 0:
             return
         day = _day(state, state.first)
-        scale = _scale(state, state.first, length, rules)
         innovation = load(state.values, state.first) - predict(state, day)
+        # The seasonal RMSE can only lower a score, so it is not worked out for one that passes with the madogram alone.
+        scale = load(rules.tested, 0) / load(state.madogram, 0)
+        if score(innovation * scale) > min(rules.thresholds[np.uint64(length)], rules.outlier_threshold):
+            scale = _scale(state, state.first, length, rules)
         first_score = score(innovation * scale)
         if rules.tracing:
             _note_peek(state, state.first, length, rules, work)

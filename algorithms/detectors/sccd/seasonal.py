@@ -62,4 +62,4 @@ def seasonal_rmse(state: Record, day: int, bins: int, wanted: int) -> Lanes:
 
 @inlined
 def _bin_of(day: int, bins: int) -> int:
-    return _DAY_OF_YEAR[cycle_day(day)] * bins // BINNED_DAYS
+    return np.int64(np.uint32(_DAY_OF_YEAR[cycle_day(day)] * bins) // np.uint32(BINNED_DAYS))  # type: ignore[return-value]
