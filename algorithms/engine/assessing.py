@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -36,6 +38,7 @@ from .tiling import GDAL_CACHE
 
 Reference = Union[FeatureReference, RasterReference]
 FEWEST_IN_STRATUM = 2
+SAME_GROUND = 0.01  # the share by which the areas of a sample and a map may differ
 
 
 def assess(
@@ -92,9 +95,8 @@ def assess(
                 f"The reference covers {kind}{', within a mask' if mask else ''}{_described(period)}.",
             ]
             write_accuracy_report(staging.path_for(report), found, settings, about, not reference.is_points)
-    feedback.info(
-        f"Omission {found.events.omission:.1%}, commission {found.events.commission:.1%}, F1 {found.events.f1:.3f}."
-    )
+    rates = f"Omission {found.events.omission:.1%}, commission {found.events.commission:.1%}, F1 {found.events.f1:.3f}."
+    feedback.info(re.sub("nan%?", "undefined", rates))
     if area:
         value, _, low, high = area.adjusted
         feedback.info(f"Disturbed: {value:,.1f} ha ({low:,.1f} to {high:,.1f}); mapped: {area.mapped:,.1f} ha.")
@@ -106,6 +108,8 @@ def _described(period: tuple[date, date]) -> str:
 
 
 def _reference(path: Path, grid: Grid, settings: AccuracySettings, feedback: Feedback) -> Reference:
+    if not path.exists():
+        raise StandwatchError(f"There is no file {path}. Give points, polygons or a raster as the reference.")
     dataset = None
     with suppress(RuntimeError):  # GDAL would take a table of x, y and a date for a raster
         dataset = path.suffix.lower() not in TEXT_TABLES and gdal.OpenEx(str(path), gdal.OF_RASTER)
@@ -215,6 +219,12 @@ def _area(
             np.where(mapped, "mapped", "rest"),
         )
     sizes = {name: float(size) for name, size in sizes.items() if size > 0}
+    if not math.isclose(sum(sizes.values()), hectares.sum(), rel_tol=SAME_GROUND):
+        feedback.warn(
+            f"The area is not estimated: the sample's strata have {sum(sizes.values()):,.1f} ha, and the map has "
+            f"results on {hectares.sum():,.1f} ha. Use all of a sample that was drawn on this ground."
+        )
+        return None
     counts = {name: int((strata == name).sum()) for name in sizes}
     if not sizes or min(counts.values()) < FEWEST_IN_STRATUM or (not reference.strata and real.all()):
         feedback.warn(

@@ -27,7 +27,7 @@ from ..products.patching import Patch, Patcher
 from ..products.staging import staged
 from ..products.styles import write_style
 from ..products.vector_styles import patch_style, year_colours
-from ..products.vectors import DRIVERS, new_layer, outline_of
+from ..products.vectors import DRIVERS, check_replaceable, new_layer, outline_of
 from .detection import provenance
 from .feedback import Feedback
 from .methods import title_of
@@ -75,6 +75,7 @@ def make_patches(
 ) -> Patches:
     """`zones` are polygons, with the field that names them or an empty text."""
     files, output, report = one_run(sources), output_path(output, tuple(DRIVERS)), report and output_path(report, HTML)
+    check_replaceable(output)
     check_distinct([output], {path.resolve() for path in (*files.paths.values(), *(zones or ())[:1])})
     if zones and not report:
         raise StandwatchError("Zones are for the report. Choose a file for that too, or leave them out.")
@@ -120,6 +121,8 @@ def _patches(files: EventFiles, patcher: Patcher, settings: PatchSettings, feedb
 
 def _zones(path: Path, field: str, grid: Grid, feedback: Feedback) -> list[Zone]:
     """Polygons with one name are one zone."""
+    if not path.exists():
+        raise StandwatchError(f"There is no file {path}. Give a polygon layer as the zones.")
     rows, shapes, frame = read_rows(path), read_polygons(path, grid), outline_of(grid)
     header = next(rows).cells[2:] if shapes else []  # after the position
     if not shapes:

@@ -21,7 +21,7 @@ from ..products.grid import Window, near
 from ..products.staging import staged
 from ..products.styles import write_style
 from ..products.vector_styles import sample_style
-from ..products.vectors import DRIVERS, new_layer, point_at
+from ..products.vectors import DRIVERS, check_replaceable, new_layer, point_at
 from .detection import provenance
 from .feedback import Feedback
 from .outputs import check_distinct, output_path
@@ -74,6 +74,7 @@ def measure_strata(
 def draw_sample(sources: Sequence[Path], output: Path, settings: DrawSettings, feedback: Feedback) -> Path:
     """The points come in random order, so that those labelled so far are a random sample too."""
     files, output, random = one_run(sources), output_path(output, tuple(DRIVERS)), np.random.default_rng(settings.seed)
+    check_replaceable(output)
     check_distinct([output], {path.resolve() for path in files.paths.values()})
     period, points = period_of(files, settings), []
     with gdal_cache(GDAL_CACHE):

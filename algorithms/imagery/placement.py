@@ -54,11 +54,14 @@ def reprojected(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple
 
 
 def window_of(bounds: Bounds, grid: Grid) -> Window:
-    """The smallest window of a north-up grid's lattice that holds the bounds. It may reach outside the grid."""
+    """The smallest window of a grid's lattice that holds the bounds. It may reach outside the grid."""
     (x, x_step, _, y, _, y_step), (west, south, east, north) = grid.transform, bounds
-    column, row = math.floor((west - x) / x_step + SNAP), math.floor((north - y) / y_step + SNAP)
-    right, bottom = math.ceil((east - x) / x_step - SNAP), math.ceil((south - y) / y_step - SNAP)
-    return Window(column, row, right - column, bottom - row)
+    (left, right), (top, bottom) = (
+        sorted((side - x) / x_step for side in (west, east)),
+        sorted((side - y) / y_step for side in (north, south)),
+    )
+    column, row = math.floor(left + SNAP), math.floor(top + SNAP)
+    return Window(column, row, math.ceil(right - SNAP) - column, math.ceil(bottom - SNAP) - row)
 
 
 def footprint(scene: Grid, grid: Grid) -> Window:

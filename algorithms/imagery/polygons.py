@@ -9,7 +9,7 @@ from typing import Any
 from osgeo import gdal, ogr, osr
 
 from ..errors import StandwatchError
-from ..products.gdalio import quiet_gdal, spatial_reference
+from ..products.gdalio import layers_of, quiet_gdal, spatial_reference
 from ..products.grid import Grid
 
 EDGE_PARTS = 50  # of an outline, into which it is cut so that it stays true in another CRS
@@ -22,8 +22,7 @@ def read_polygons(path: Path, grid: Grid) -> dict[int, Any]:
             dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
         except RuntimeError:
             return {}
-        layers = [dataset.GetLayer(number) for number in range(dataset.GetLayerCount())]
-        layer = next((one for one in layers if one.GetName() != "layer_styles" and one.GetFeatureCount()), None)
+        layer = next(iter(layers_of(dataset)), None)
         shapes = {
             line: shape.GetLinearGeometry()
             for line, feature in enumerate(layer or (), 1)
@@ -43,3 +42,20 @@ def read_polygons(path: Path, grid: Grid) -> dict[int, Any]:
                 shape.Transform(onto_grid)
                 placed[line] = ogr.ForceToMultiPolygon(shape if shape.IsValid() else shape.Buffer(0))
         return placed or dict.fromkeys(shapes, ogr.Geometry(ogr.wkbMultiPolygon))
+
+
+def check_one_kind(path: Path) -> None:
+    """That a layer holds polygons alone, or single points alone. Others would silently become their centroids."""
+    with suppress(RuntimeError), quiet_gdal():
+        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        kinds = {
+            shape.GetDimension() or -(shape.GetGeometryCount() > 1)
+            for layer in layers_of(dataset)[:1]
+            for feature in layer
+            if (shape := feature.GetGeometryRef()) and not shape.IsEmpty()
+        }
+        if kinds - {0} and kinds != {2}:
+            raise StandwatchError(
+                f"{path} holds lines, groups of points, or both points and polygons. Give polygons or single points: "
+                "'Buffer' and 'Multipart to singleparts' make those."
+            )

@@ -12,6 +12,7 @@ from .gdalio import quiet_gdal, spatial_reference
 from .grid import Grid
 
 EQUAL_AREA = "+proj=cea +datum=WGS84"
+EQUATOR = 2 * np.pi * 6_378_137  # metres
 SQUARE_METRES = 10_000  # in a hectare
 FAITHFUL = 0.01  # the distortion under which a projection's own areas are taken, as foresters do with UTM
 
@@ -30,6 +31,8 @@ class Areas:
                 np.array(moved([(side, up) for up in edges.tolist()]))[:, :2] for side in (left, left + x_step)
             )
         one, other = east[1:] - west[:-1], west[1:] - east[:-1]  # the diagonals
+        for diagonal in (one, other):  # which may cross the antimeridian
+            diagonal[:, 0] -= EQUATOR * np.rint(diagonal[:, 0] / EQUATOR)
         self.rows = np.abs(one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]) / 2 / SQUARE_METRES
         nominal = abs(x_step * y_step) * crs.GetLinearUnits() ** 2 / SQUARE_METRES
         if crs.IsProjected() and not abs(self.rows[grid.height // 2] / nominal - 1) > FAITHFUL:

@@ -141,6 +141,8 @@ def runs_among(sources: Sequence[Path]) -> list[EventFiles]:
         )
         further = {name: path for name, path in given.items() if name in (*NAMES[1:], CAUSE)}
         found.append(EventFiles(given.get(DATES, beside if same else other), further))
+        if found[-1].grid.transform[2] or found[-1].grid.transform[4]:
+            raise StandwatchError(f"{other} is rotated. Warp it onto a north-up grid, by nearest neighbour.")
     return found
 
 

@@ -33,6 +33,12 @@ def grid_of(dataset: Any) -> Grid:
     return Grid(dataset.GetProjection(), tuple(dataset.GetGeoTransform()), dataset.RasterXSize, dataset.RasterYSize)
 
 
+def layers_of(dataset: Any) -> list[Any]:
+    """Those with features, without QGIS's table of styles. They live as long as the dataset."""
+    layers = [dataset.GetLayer(number) for number in range(dataset.GetLayerCount())]
+    return [layer for layer in layers if layer.GetName() != "layer_styles" and layer.GetFeatureCount()]
+
+
 @contextmanager
 def quiet_gdal(**options: str) -> Iterator[None]:
     """Keep GDAL's warnings off the console, and apply configuration options, in this thread."""

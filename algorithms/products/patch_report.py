@@ -120,7 +120,7 @@ def _map(layer: Path, grid: Grid, zones: Sequence[Zone], colours: Mapping[int, s
         ogr.Open(str(layer)),
     )
     canvas.SetGeoTransform(small.transform)
-    canvas.SetProjection(patches.GetLayer(0).GetSpatialRef().ExportToWkt())
+    canvas.SetProjection(grid.crs)
     for year in colours:  # in order, so that the latest lies on top
         patches.GetLayer(0).SetAttributeFilter(f"year = {year:d}")
         gdal.RasterizeLayer(canvas, [1], patches.GetLayer(0), burn_values=[year], options=[f"ALL_TOUCHED={shrunk > 1}"])

@@ -126,19 +126,15 @@ class Tally:
 
 
 def _matches(days: np.ndarray, truth: Truth, settings: AccuracySettings) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the reference's events are found, and which of the map's find one. Each serves once."""
+    """Which of the reference's events are found, and which of the map's find one. The nearest pair first."""
     early = settings.tolerance_days if settings.early_days is None else settings.early_days
     found, used = np.zeros(truth.first.shape, bool), np.zeros(days.shape, bool)
-    for first, last, is_found in zip(truth.first, truth.last, found):
-        for day, is_used in zip(days, used):
-            hit = (
-                (first > 0)
-                & (day > 0)
-                & ~is_found
-                & ~is_used
-                & (day >= first - early)
-                & (day <= last + settings.tolerance_days)
-            )
-            is_found |= hit
-            is_used |= hit
+    rows, columns = np.nonzero(truth.first.any(axis=0) & days.any(axis=0))
+    mapped, first, last = days[:, rows, columns], *(one[:, None, rows, columns] for one in (truth.first, truth.last))
+    fits = (first > 0) & (mapped > 0) & (mapped >= first - early) & (mapped <= last + settings.tolerance_days)
+    apart = np.where(fits, np.maximum(first - mapped, mapped - last), np.inf)  # (reference, map, pixel)
+    while len(left := np.flatnonzero(np.isfinite(apart).any(axis=(0, 1)))):
+        real, own = np.divmod(apart[..., left].reshape(-1, len(left)).argmin(axis=0), len(days))
+        found[real, rows[left], columns[left]] = used[own, rows[left], columns[left]] = True
+        apart[real, :, left] = apart[:, own, left] = np.inf
     return found, used

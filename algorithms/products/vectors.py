@@ -10,8 +10,10 @@ from typing import Any, Callable
 
 from osgeo import gdal, ogr
 
-from .gdalio import close, spatial_reference, writing
+from ..errors import StandwatchError
+from .gdalio import close, layers_of, quiet_gdal, spatial_reference, writing
 from .grid import Grid
+from .sample_layer import LABEL, STRATUM
 
 DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
 
@@ -23,7 +25,8 @@ def new_layer(
     """Yields a function that adds a geometry with its values. None and NaN are left empty."""
     with writing(path):
         dataset = gdal.GetDriverByName(DRIVERS[path.suffix.lower()]).Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
-        layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, shape)
+        options = ["RFC7946=YES"] if path.suffix.lower() == ".geojson" else []  # in degrees: it cannot name every CRS
+        layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, shape, options)
         layer.SetMetadata(dict(metadata))
         for title, kind in fields.items():
             field = ogr.FieldDefn(title, ogr.OFTInteger if kind is bool else kind)
@@ -35,7 +38,9 @@ def new_layer(
         with writing(path):
             feature = ogr.Feature(layer.GetLayerDefn())
             for number, value in enumerate(values):
-                if value is not None and not (isinstance(value, float) and math.isnan(value)):
+                if value is None or (isinstance(value, float) and math.isnan(value)):
+                    feature.SetFieldNull(number)
+                else:
                     feature.SetField(number, int(value) if isinstance(value, bool) else value)
             if geometry:
                 feature.SetGeometry(geometry)
@@ -50,6 +55,18 @@ def new_layer(
     with writing(path):
         layer.CommitTransaction()
         close(dataset)
+
+
+def check_replaceable(path: Path) -> None:
+    """A new layer replaces the whole file, which must not cost the user other layers or their labels."""
+    with suppress(RuntimeError), quiet_gdal():
+        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        layers = layers_of(dataset)
+        if len(layers) > 1:
+            raise StandwatchError(f"{path} holds several layers, which would be lost. Choose a file of its own.")
+        for layer in layers:
+            if {STRATUM, LABEL} <= {field.name for field in layer.schema} and any(one[LABEL] for one in layer):
+                raise StandwatchError(f"{path} is a sample with labels, which would be lost. Choose another name.")
 
 
 def point_at(x: float, y: float) -> Any:

@@ -103,19 +103,20 @@ def without_those_of(pending: Events, confirmed: Events) -> np.ndarray:
 
 
 def _matched(events: Events, days: int, support: np.ndarray) -> Events:
-    """An event joins the one before it if that is recent and has none of its detector.
+    """An event joins the one before it if that is recent, has none of its detector, and its own have no nearer one.
 
     They get the date with the most `support` from the neighbours; of equals, the first.
     """
     merged = Events(*(np.full_like(one, blank) for one, blank in zip(events, BLANKS)))
     count, best = np.zeros((2, *events.day.shape[1:]), int)
-    for *layer, backing in zip(*events, support):
+    for number, (*layer, backing) in enumerate(zip(*events, support)):
         own, places = Events(*layer), np.nonzero(layer[0])
         last = (count[places] - 1, *places)
+        later, finders = (one[number + 1 :, places[0], places[1]] for one in (events.day, events.finders))
+        since = own.day[places] - merged.day[last]
+        rival = (later - own.day[places] < since) & (finders & merged.finders[last] > 0)
         joins = (
-            (last[0] >= 0)
-            & (own.day[places] - merged.day[last] <= days)
-            & (merged.finders[last] & own.finders[places] == 0)
+            (last[0] >= 0) & (since <= days) & (merged.finders[last] & own.finders[places] == 0) & ~rival.any(axis=0)
         )
         count[places] += ~joins
         at = (count[places] - 1, *places)

@@ -19,7 +19,7 @@ from ...products.grid import Grid, Window
 from ...products.scoring import Truth
 from ..dates import YEARS
 from ..placement import window_of
-from ..polygons import read_polygons
+from ..polygons import check_one_kind, read_polygons
 from ..settings import TableSettings
 from ..tables.columns import Column, Table, find_column, is_empty
 from ..tables.layout import DATE_NAMES, named_column
@@ -82,6 +82,7 @@ class FeatureReference:
             path, grid, TableSettings(encoding=settings.encoding), warn, check, choose
         )
         assert dated is not None
+        check_one_kind(path)
         causes, labels, strata = (
             [""] * len(sites) if at is None else table.columns[at].map(str).tolist() for at in others[:3]
         )

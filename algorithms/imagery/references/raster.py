@@ -99,6 +99,7 @@ def _spans(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (number >= YEARS[0]) & (number <= YEARS[-1]),
         (number // 10_000 >= YEARS[0]) & (number // 10_000 <= YEARS[-1]),
     )
+    is_spelt &= (number // 100 % 100 >= 1) & (number // 100 % 100 <= 12) & (number % 100 <= 32)  # float32 has no 31
     year = (np.where(is_spelt, number // 10_000, number * is_year) - 1970).astype("datetime64[Y]")
     month = year.astype("datetime64[M]") + np.where(is_spelt, number // 100 % 100 - 1, 0)
     start, end = ((one.astype("datetime64[D]") - epoch).astype(int) for one in (month, year + 1))

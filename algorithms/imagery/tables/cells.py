@@ -15,7 +15,7 @@ from typing import Any, Callable, NamedTuple
 from osgeo import gdal, osr
 
 from ...errors import StandwatchError
-from ...products.gdalio import quiet_gdal, spatial_reference
+from ...products.gdalio import layers_of, quiet_gdal, spatial_reference
 
 TEXT_TABLES = (".csv", ".tsv", ".txt", ".dat", ".tab", "")
 MOST_BYTES, MOST_ROWS = 2**30, 5_000_000
@@ -133,8 +133,7 @@ def _layer_rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     try:
         with quiet_gdal(OGR_XLSX_HEADERS="DISABLE", OGR_ODS_HEADERS="DISABLE"):
             dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-            layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
-            layers = [layer for layer in layers if layer.GetName() != "layer_styles" and layer.GetFeatureCount()]
+            layers = layers_of(dataset)
     except RuntimeError as error:
         raise StandwatchError(f"{path} cannot be opened as a table ({error}). Save it as CSV.") from error
     if len(layers) != 1:

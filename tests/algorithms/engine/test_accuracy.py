@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from event_maps import box, centre, day, features_of, write_events, write_features
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis_tools import run
 from scenes import CUT as CUT_PIXELS
@@ -102,6 +102,26 @@ def test_spellings_of_one_cause_count_together(tmp_path):
     assert {name: hits.counted for name, hits in found.items()} == {"Fire": 4, "wind": 1}
 
 
+def test_a_mapped_event_hits_the_nearest_of_the_reference(tmp_path):
+    points = [(centre(4, 4), {"date": when, "cause": when}) for when in ("2010-03-01", "2010-07-30")]
+    found = assess(tmp_path, MAP, write_features(tmp_path / "real.gpkg", points)).by_cause
+    assert [hits.omission for hits in found.values()] == [1, 0]
+
+
+def test_a_map_may_be_south_up(tmp_path):
+    flipped = gdal.Open(str(events := write_events(tmp_path / "map", MAP[::-1])), gdal.GA_Update)
+    flipped.SetGeoTransform((WEST, 30, 0, NORTH - 30 * len(MAP), 0, 30))
+    del flipped
+    found = api.accuracy(events, write_features(tmp_path / "real.gpkg", POLYGONS), tmp_path / "out.csv").events
+    assert (found.omission, found.commission) == pytest.approx((15 / 45, 10 / 40))
+
+
+def test_a_sample_in_geojson_has_its_empty_fields(tmp_path):
+    sample = api.draw_sample(write_events(tmp_path / "map", MAP), tmp_path / "sample.geojson", points=10)
+    with pytest.raises(api.StandwatchError, match="is labelled yet"):
+        api.accuracy(tmp_path / "map", sample, tmp_path / "out.csv")
+
+
 def test_the_tolerance_the_period_and_polygons_without_a_date(tmp_path):
     path = write_features(tmp_path / "real.gpkg", POLYGONS)
     assert assess(tmp_path, MAP, path, tolerance_days=29).events.f1 == 0
@@ -146,6 +166,7 @@ def test_points_may_be_a_table_with_years_and_several_events_each(tmp_path):
         ([(centre(3, 3), {"name": "a"})], "has no field of dates.*--date-field"),
         ([(centre(3, 3), {"date": ""})], "No feature .* has a date under 'date'"),
         ([(centre(3, 3), {"date": "last summer"})], "'last summer' under 'date', which is not a date.*Date field"),
+        ([(centre(3, 3), {"date": "2010"}), (box(5, 5), {"date": "2010"})], "both points and polygons"),
         ([(box(300, 3), {"date": "2010-07-01"})], "does not overlap the map"),
         ([(centre(15, 0), {"date": "2010-07-01"})], "does not overlap any pixel for which the map has a result"),
     ],
@@ -193,6 +214,11 @@ def test_a_drawn_and_labelled_sample_estimates_the_true_area(tmp_path):
     ):
         assert 0.75 * truth < estimate.low < truth < estimate.high < 1.25 * truth
     assert found.events.omission == pytest.approx(1 - found.area.producers.value)
+    with pytest.raises(api.StandwatchError, match="a sample with labels, which would be lost"):
+        api.draw_sample(events, sample)
+    half = write_events(tmp_path / "half", CUT * mapped[:120])
+    assert api.accuracy(half, sample, tmp_path / "out.csv", feedback=(log := Log())).area is None
+    assert "has results on 6,480.0 ha" in log
 
 
 def test_a_sweep_through_processing_equals_runs_at_those_values(plugin, stack, rasters, tmp_path):

@@ -44,6 +44,12 @@ def test_events_are_matched_in_time_and_their_finders_told(tmp_path):
     assert "event_dates + event_dates (5)" in legend_of(QgsRasterLayer(str(tmp_path / "merged/detectors.tif")))
 
 
+def test_an_event_joins_the_nearer_of_two(tmp_path):
+    thinned = np.where(patch(1, columns=slice(3, 6)), CUT - 800, patch(CUT + 16))
+    days, agreement, _ = merged(tmp_path, [thinned, patch(CUT + 16, columns=slice(3, 6))], patch(CUT))
+    assert (days[:, 5, 4].tolist(), agreement[:, 5, 4].tolist()) == ([CUT - 800, CUT], [1, 2])
+
+
 def test_neighbours_keep_a_patch_and_a_line_of_one_detector_and_drop_a_speck(tmp_path):
     wanted = patch(CUT) + patch(LATER, 12, slice(0, 20))
     assert np.array_equal(merged(tmp_path, wanted + patch(CUT, 1, 17), 0 * wanted)[0][0], wanted)

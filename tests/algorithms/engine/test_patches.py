@@ -61,6 +61,7 @@ def test_the_fields(tmp_path):
             {"epsg": 3857, "west": 0, "north": 8_399_738 + 500, "size": 100},
             100 * (0.5 * 55_800 / 55_660) ** 2 * 111_412 / 111_600,
         ),
+        ({"epsg": 4326, "west": 179.45, "north": 60.5, "size": 0.1}, 111_412 * 55_800 / 1e4),
         ({"epsg": 2263, "west": 1e6, "north": 2e5, "size": 100}, 1e6 * 0.3048**2 / 1e4),  # in feet
     ],
 )
@@ -117,3 +118,12 @@ def test_no_patch_is_an_empty_layer_and_zones_elsewhere_are_refused(two_cuts, tm
     with pytest.raises(api.StandwatchError, match=r"No zone .* overlaps the map"):
         api.patches(two_cuts, tmp_path / "out.gpkg", report=tmp_path / "r.html", zones=zones)
     assert contents(tmp_path) == before
+
+
+def test_a_geopackage_of_several_layers_is_not_replaced(two_cuts, tmp_path):
+    path = write_features(tmp_path / "mine.gpkg", [(box(0, 0), {"name": "a"})])
+    dataset = ogr.Open(str(path), 1)
+    dataset.CopyLayer(dataset.GetLayer(0), "other")
+    del dataset
+    with pytest.raises(api.StandwatchError, match="holds several layers"):
+        api.patches(two_cuts, path)
