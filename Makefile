@@ -2,15 +2,18 @@
 
 SYSTEM_PYTHON ?= /usr/bin/python3
 VENV := .venv
-PEER := .venv-pyxccd
+PEER := .venv-peers
+NEWEST := .venv-newest
 BIN := $(VENV)/bin
 # A folder in which the checkout appears under its package name, for Python, mypy and QGIS.
 PLUGINS := $(CURDIR)/$(VENV)/plugins
 PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin python3-venv \
-	python3-matplotlib python3-distributed xvfb xauth xdotool fonts-dejavu-core
+	python3-matplotlib python3-distributed xvfb xauth xdotool fonts-dejavu-core git
+# What the zip holds, which plugins.qgis.org scans.
+SHIPPED := *.py algorithms plugin ui
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-.PHONY: demo test lint bench zip docs system clean
+.PHONY: demo test test-newest lint bench zip docs system clean
 
 demo: $(VENV)/ready
 	$(BIN)/python scripts/demo.py build/demo
@@ -22,9 +25,16 @@ lint: $(VENV)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd $(VENV) && MYPYPATH="$(PLUGINS)" bin/mypy --config-file ../pyproject.toml -p standwatch
+	$(BIN)/bandit -q -r $(SHIPPED)
+	$(BIN)/detect-secrets-hook metadata.txt $$(find $(SHIPPED) -name '*.py')
+
+# The tests that need no QGIS, on the newest numba and numpy.
+test-newest: $(NEWEST)/ready
+	$(NEWEST)/bin/pytest tests/algorithms/detectors tests/algorithms/imagery tests/ui $$(grep -L qgis tests/algorithms/engine/*.py)
 
 bench: $(VENV)/ready $(PEER)/ready
 	$(BIN)/python tests/benchmarks/bench_detectors.py $(PEER)/bin/python build/bench
+	$(BIN)/python tests/benchmarks/bench_nrt.py $(PEER)/bin/python build/bench
 	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
 	$(BIN)/python tests/benchmarks/bench_slims.py build/bench
 	$(BIN)/python tests/benchmarks/bench_edart.py build/bench
@@ -56,8 +66,17 @@ $(VENV)/ready: requirements-dev.txt pyproject.toml | system
 
 $(PEER)/ready: | system
 	$(SYSTEM_PYTHON) -m venv $(PEER)
-	$(PEER)/bin/pip install -q pyxccd==1.1.0
+	$(PEER)/bin/pip install -q pyxccd==1.1.0 nrt==0.3.0
+	touch $@
+
+# GDAL's bindings are built here, against this numpy's headers rather than the system's.
+$(NEWEST)/ready:
+	$(MAKE) system PACKAGES="python3-venv python3-dev g++ libgdal-dev"
+	$(SYSTEM_PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/pip install -q -U pytest setuptools wheel 'numpy>=2' numba -e '.[dask]'
+	CPPFLAGS="-I$$($(NEWEST)/bin/python -c 'import numpy; print(numpy.get_include())')" \
+		$(NEWEST)/bin/pip install -q --no-build-isolation --no-cache-dir "gdal==$$(gdal-config --version)"
 	touch $@
 
 clean:
-	rm -rf $(VENV) $(PEER) build dist *.egg-info
+	rm -rf $(VENV) $(PEER) $(NEWEST) build dist *.egg-info

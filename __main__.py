@@ -17,5 +17,6 @@ def _import_as_standwatch() -> None:
 if __name__ == "__main__":
     if not __package__:
         _import_as_standwatch()
-    program = {"--worker": "worker", "--inspector": "inspector_worker"}.get(" ".join(sys.argv[1:]), "cli")
+    programs = {"--worker": "worker", "--inspector": "inspector_worker", "--environment": "environment"}
+    program = programs.get(" ".join(sys.argv[1:]), "cli")
     sys.exit(importlib.import_module(f"{__package__ or 'standwatch'}.algorithms.engine.{program}").main())

@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Sequence
 
-_HOW_TO_INSTALL = {
+HOW_TO_INSTALL = {  # by `sys.platform`, for a package and a Python
     "win32": "run OSGeo4W Setup and add python3-{0}, or run 'python -m pip install {0}' in the OSGeo4W Shell",
+    "darwin": "run '\"{1}\" -m pip install {0}' in Terminal",
     "linux": "install python3-{0} with the package manager (sudo apt install python3-{0})",
 }
 
@@ -21,7 +22,7 @@ class Cancelled(StandwatchError):
 
 
 def missing_package(name: str, error: BaseException) -> StandwatchError:
-    remedy = _HOW_TO_INSTALL.get(sys.platform, "run '{1} -m pip install {0}'").format(name, sys.executable)
+    remedy = HOW_TO_INSTALL.get(sys.platform, HOW_TO_INSTALL["darwin"]).format(name, sys.executable)
     return StandwatchError(
         f"Standwatch needs the Python package {name}, which {sys.executable} cannot import ({error}). "
         f"To add it, {remedy}; then run this again."

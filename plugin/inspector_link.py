@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingUtils
-from qgis.PyQt.QtCore import QObject, QProcess, QProcessEnvironment, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QProcess, pyqtSignal
 
 from ..algorithms.engine.wire import decode, encode
 from ..algorithms.errors import StandwatchError
-from .interpreter import worker_python
-from .worker_link import ENTRY
+from .interpreter import start_worker
 
 GRACE_MS = 300  # for the worker to stop by itself
 KEPT_OUTPUT = 2000  # bytes of what it printed
@@ -36,6 +34,7 @@ class InspectorLink(QObject):
         try:
             process = self.process or self._start()
         except StandwatchError as error:
+            self.stop()
             self._fail(str(error))
             return
         process.write(encode({**request, "id": self._sent, "job": job}).encode() + b"\n")
@@ -58,20 +57,15 @@ class InspectorLink(QObject):
             process.deleteLater()
 
     def _start(self) -> Any:
-        python, variables = worker_python()
-        environment = QProcessEnvironment()
-        for name, value in {**variables, "TMPDIR": QgsProcessingUtils.tempFolder()}.items():  # which QGIS clears
-            environment.insert(name, value)
         process = self.process = QProcess(self)
         self._printed = b""
-        process.setProcessEnvironment(environment)
         process.readyReadStandardOutput.connect(self._read)
         process.readyReadStandardError.connect(self._keep_printed)
         process.finished.connect(self._ended)
         process.errorOccurred.connect(
             lambda error: self._ended() if error == QProcess.ProcessError.FailedToStart else None
         )
-        process.start(python, [str(ENTRY), "--inspector"])
+        start_worker(process, "--inspector")
         return process
 
     def _read(self) -> None:

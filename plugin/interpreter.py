@@ -1,16 +1,21 @@
-"""Find a Python for the worker. `sys.executable` is QGIS itself on Windows and macOS."""
+"""Find a Python for the worker, and start it. `sys.executable` is QGIS itself on Windows and macOS."""
 
 from __future__ import annotations
 
 import os
 import shutil
-import subprocess
+import subprocess  # nosec B404
 import sys
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingUtils
+from qgis.PyQt.QtCore import QProcessEnvironment
 
 from ..algorithms.errors import StandwatchError
 
+ENTRY = Path(__file__).resolve().parent.parent / "__main__.py"
 OVERRIDE = "STANDWATCH_PYTHON"
 PROBE_SECONDS = 20
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
@@ -26,6 +31,15 @@ def worker_python() -> tuple[str, dict[str, str]]:
         return chosen, environment
     environment["PYTHONPATH"] = os.pathsep.join(entry for entry in sys.path if entry)
     return _python_of_qgis(), environment
+
+
+def start_worker(process: Any, program: str) -> None:
+    """In a QProcess, for the window, which must not wait. `program` is a flag of `__main__.py`."""
+    (python, variables), environment = worker_python(), QProcessEnvironment()
+    for name, value in {**variables, "TMPDIR": QgsProcessingUtils.tempFolder()}.items():  # which QGIS clears
+        environment.insert(name, value)
+    process.setProcessEnvironment(environment)
+    process.start(python, [str(ENTRY), program])
 
 
 @cache
@@ -45,7 +59,7 @@ def _python_of_qgis() -> str:
 def _version_of(python: Path) -> str:
     command = [str(python), "-c", "import sys; print('%d.%d' % sys.version_info[:2])"]
     try:
-        probe = subprocess.run(
+        probe = subprocess.run(  # nosec B603
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=PROBE_SECONDS, creationflags=NO_WINDOW
         )
     except (OSError, subprocess.TimeoutExpired):

@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import Qt
 
 from ..algorithms.errors import missing_package
 from ..algorithms.processing.base import tr
+from .environment_check import EnvironmentCheck
 from .provider import RESOURCES, StandwatchProvider
 
 MENU = "Standwatch"
@@ -24,6 +25,8 @@ class StandwatchPlugin:
         self.action: Any = None
         self.dock: Any = None
         self.model_action: Any = None
+        self.check_action: Any = None
+        self.check: Any = None
 
     def initProcessing(self) -> None:
         """All that `qgis_process` calls, so it needs no window."""
@@ -40,6 +43,9 @@ class StandwatchPlugin:
         self.action.triggered.connect(self.open_inspector)
         self.iface.addToolBarIcon(self.action)
         self.iface.addPluginToRasterMenu(MENU, self.action)
+        self.check_action = QAction(tr("Check the environment…"), self.iface.mainWindow())
+        self.check_action.triggered.connect(self.check_environment)
+        self.iface.addPluginToRasterMenu(MENU, self.check_action)
         with suppress(ImportError):  # without Processing there is no toolbox either
             from .model_action import OpenModel
 
@@ -59,17 +65,26 @@ class StandwatchPlugin:
             self.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock, raiseTab=True)
         self.dock.open()
 
+    def check_environment(self) -> None:
+        self.check = self.check or EnvironmentCheck(self.iface.mainWindow())
+        self.check.show()
+        self.check.check()
+
     def unload(self) -> None:
+        if self.check is not None:
+            self.check.stop()
+            sip.delete(self.check)
         if self.dock is not None:
             self.dock.shut_down()
             self.iface.removeDockWidget(self.dock)
             sip.delete(self.dock)
         if self.action is not None:
-            self.iface.removePluginRasterMenu(MENU, self.action)
             self.iface.removeToolBarIcon(self.action)
-            sip.delete(self.action)
+            for action in (self.action, self.check_action):
+                self.iface.removePluginRasterMenu(MENU, action)
+                sip.delete(action)
         if self.model_action is not None:
             self.model_action.remove()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-        self.dock = self.action = self.model_action = self.provider = None
+        self.dock = self.check = self.action = self.check_action = self.model_action = self.provider = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import queue
-import subprocess
+import subprocess  # nosec B404
 import tempfile
 import threading
 import time
@@ -16,9 +16,8 @@ from qgis.core import QgsProcessingFeedback
 
 from ..algorithms.errors import Cancelled, StandwatchError
 from ..algorithms.products.staging import remove_area
-from .interpreter import NO_WINDOW, worker_python
+from .interpreter import ENTRY, NO_WINDOW, worker_python
 
-ENTRY = Path(__file__).resolve().parent.parent / "__main__.py"
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 3  # for a cancelled worker to stop by itself; while compiling, it cannot
 
@@ -29,7 +28,7 @@ def run_in_worker(job: str, arguments: dict[str, Any], feedback: QgsProcessingFe
     areas: list[Path] = []
     with tempfile.TemporaryFile() as printed:
         try:
-            worker: Any = subprocess.Popen(
+            worker: Any = subprocess.Popen(  # nosec B603
                 [python, str(ENTRY), "--worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

@@ -1,4 +1,5 @@
 import gc
+import importlib.util
 import subprocess
 import sys
 import zipfile
@@ -7,8 +8,10 @@ import pytest
 
 
 @pytest.fixture(scope="session", autouse=True)
-def datasets_close_before_qgis(qgis_app):
+def datasets_close_before_qgis(request):
     """Caught exceptions can hold GDAL datasets in cycles. Freed after QGIS has shut GDAL down, they crash Python."""
+    if importlib.util.find_spec("pytest_qgis"):  # `make test-newest` has no QGIS
+        request.getfixturevalue("qgis_app")
     yield
     gc.collect()
 

@@ -186,7 +186,7 @@ class Inspection(QObject):
             self.say(tr("The image of {} is on the map.").format(iso(reply["day"])))
 
     def _shown_place(self) -> dict[str, float]:
-        assert self.view
+        assert self.view  # nosec B101
         if not self.view.pixel.bounds:
             return {"point": self.view.pixel.point}
         centre = QgsRectangle(*self.view.pixel.bounds).center()
@@ -237,13 +237,13 @@ class Inspection(QObject):
             self._offer_label()
 
     def _choose_method(self) -> None:
-        assert self.source
+        assert self.source  # nosec B101
         self.choices.method, self.panel.plot.sheet.zoom = self.panel.method.currentData(), None
         self.panel.settings.present(self.choices, self.source)
         self._ask(self._place)
 
     def _choose_quantity(self) -> None:
-        assert self.view
+        assert self.view  # nosec B101
         self.choices.quantity, chosen = self.panel.quantity.currentData(), self.view.chosen
         self.choices.write()
         self.view = View(self.view.pixel, self.choices.quantity)
@@ -255,7 +255,7 @@ class Inspection(QObject):
             self._redraw()
 
     def _choose_event(self, day: int) -> None:
-        assert self.view
+        assert self.view  # nosec B101
         self._choose_observation(self.view.pixel.row_on(day))
         self._ask_for_chips(day)
 
@@ -267,7 +267,7 @@ class Inspection(QObject):
 
     def _open_image(self, row: int) -> None:
         with self.calmly():
-            assert self._layer() and self.view
+            assert self._layer() and self.view  # nosec B101
             day = int(self.view.pixel.days[row])
             self._doing = tr("Reading the image…")
             self._slow.start()

@@ -72,7 +72,7 @@ class PointsPage(QWidget):
         self.undisturbed.setEnabled(in_view)
 
     def record(self, day: int | None) -> None:
-        assert self._feature is not None
+        assert self._feature is not None  # nosec B101
         write_label(self.layers.currentLayer(), self._feature, day, self.cause.currentText().strip())
         self.step(1)
 

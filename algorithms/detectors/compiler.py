@@ -5,10 +5,13 @@ from __future__ import annotations
 import hashlib
 import os
 import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Callable, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,6 +43,32 @@ def entry_point(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = shared_folder
+
+
+def compiling(progress: Callable[[float], None]) -> AbstractContextManager[Any]:
+    """Within this, `progress` hears what share of an entry point is compiled. One from the cache is silent."""
+    return event.install_listener("numba:compile", _Compiling(progress))
+
+
+class _Compiling(event.Listener):
+    def __init__(self, progress: Callable[[float], None]) -> None:
+        self._progress, self._all, self._done = progress, set[Any](), set[Any]()
+
+    def on_start(self, happening: Any) -> None:
+        if not self._all:
+            self._reach(happening.data["dispatcher"])
+            self._progress(0)
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"] in self._all - self._done:
+            self._done.add(happening.data["dispatcher"])
+            self._progress(len(self._done) / len(self._all))
+
+    def _reach(self, one: Any) -> None:
+        if is_jitted(one) and one not in self._all:
+            self._all.add(one)
+            for name in one.py_func.__code__.co_names:
+                self._reach(one.py_func.__globals__.get(name))
 
 
 def _cache_folder(chosen: str) -> Path:

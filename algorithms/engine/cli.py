@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -49,6 +51,7 @@ class _Console(Feedback):
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     console = _Console()
+    atexit.register(gc.freeze)  # spares a last walk over all of numba's objects
     signal.signal(signal.SIGTERM, lambda *_: console.cancel())
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

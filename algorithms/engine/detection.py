@@ -39,7 +39,7 @@ from .crew import Crew, hired
 from .feedback import Feedback
 from .manifest import describe_run, identity
 from .mapping import mapper, refined
-from .methods import SCORES, Method, Resources, Table
+from .methods import SCORES, Method, Resources, Table, load_detector_module
 from .outputs import GEOTIFF, check_distinct, output_path, state_path
 from .peers import Peers, fit_peers
 from .plots import calibrated_on_plots, read_plots
@@ -251,9 +251,15 @@ def _within_period(stack: Stack, method: Method, settings: DetectorSettings) -> 
 def load_kernel(method: Method, settings: DetectorSettings, bands: tuple[str, ...], feedback: Feedback) -> None:
     detector = method.detector()
     if not detector.is_compiled():
-        feedback.info("Loading the detector. The first run after installing compiles it, which takes up to a minute.")
         nothing = Observations(np.zeros(0, np.int32), bands, np.zeros((0, len(bands), 0)), np.zeros((0, 0)))
-        detector(settings, bands, 0).advance(nothing)
+
+        def progress(share: float) -> None:
+            if not share:
+                feedback.info(f"Compiling {method.title} for this computer. That happens once, in up to a minute.")
+            feedback.progress(share % 1)  # the bar is the run's again once this is done
+
+        with load_detector_module("compiler").compiling(progress):
+            detector(settings, bands, 0).advance(nothing)
     feedback.check()
 
 

@@ -55,7 +55,7 @@ def calibrated_on_plots(
     plain = replace(settings, mmi_gain=1.0, mmi_power=1.0, per_date=False)
     detection, pairs = detect_observations(EDART, observations, plain, **peers.for_pixels(list(places))), []
     for plot in plots:
-        assert plot.pixel
+        assert plot.pixel  # nosec B101
         loss, year = plot.values
         events = [one for one in detection.pixel(places[plot.pixel]).breaks if not math.isnan(one.canopy_loss or 0)]
         matching = events if math.isnan(year) else [one for one in events if 0 <= one.day.year - year <= YEARS_LATE][:1]

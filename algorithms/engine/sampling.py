@@ -85,7 +85,7 @@ def draw_sample(sources: Sequence[Path], output: Path, settings: DrawSettings, f
         sizes = np.minimum(
             np.diff(np.rint(settings.points * np.r_[0, shares.cumsum()] / shares.sum())).astype(int), pixels
         )
-        ranks = [np.sort(random.choice(count, size, replace=False)) for count, size in zip(pixels, sizes)]
+        ranks = [np.sort(random.choice(count, size, replace=False)) for count, size in zip(pixels, sizes)]  # nosec B311
         for tile, strata in each_tile(files, period, feedback.stage(0.5, 1)):
             across, up = files.grid.centres(tile)
             for number in range(len(STRATA)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 from typing import Callable
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405
 
 from ... import __version__
 from ..detectors.observations import MISSING, OPTICAL_BANDS, REFLECTANCE_SCALE
@@ -53,7 +53,7 @@ def _linked(picture: Picture, grid: Grid) -> dict[str, list[Layer]] | None:
         for band in picture.bands
     }
     for layer in (layer for of_band in layers.values() for layer in of_band):
-        assert layer.grid
+        assert layer.grid  # nosec B101
         if on_disk(layer.path) != layer.path or not same_crs(layer.grid.crs, grid.crs) or layer.grid.transform[5] > 0:
             return None
     return layers
@@ -73,7 +73,7 @@ def _preview(
 
 
 def _source(layer: Layer, lowest: int, grid: Grid, folder: Path) -> Element:
-    assert layer.grid
+    assert layer.grid  # nosec B101
     name = relative_path(layer.path, folder)
     source = Element("ComplexSource")
     SubElement(source, "SourceFilename", relativeToVRT="0" if Path(name).is_absolute() else "1").text = name

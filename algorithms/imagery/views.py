@@ -38,7 +38,7 @@ class Neighbourhoods:
         if window is None:
             block = Window(pixel.column // SIDE * SIDE, pixel.row // SIDE * SIDE, SIDE, SIDE)
             window = (block if self.stack.block == (SIDE, SIDE) else pixel.grown(REACH)).overlap(self.stack.grid.window)
-            assert window
+            assert window  # nosec B101
             self._read[window] = read_tile(self.stack, window, progress)
             if len(self._read) > KEPT:
                 self._read.popitem(last=False)
@@ -79,7 +79,7 @@ def write_image(stack: Stack, day: int, pixel: Window, path: Path, check: Callab
         pixel.grown(LARGEST_IMAGE // 2).overlap(stack.grid.window),
         legends.shown_bands(optical(stack.bands)),
     )
-    assert window
+    assert window  # nosec B101
     image, _ = _image(stack, day, window, check)
     low, high = np.percentile(image[image > MISSING], STRETCH) if (image > MISSING).any() else (0, 1)
     write_geotiff(path, stack.grid.part(window), image, MISSING, band_names=bands)

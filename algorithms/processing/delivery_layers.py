@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import tostring  # nosec B405
 
 from qgis.core import QgsFillSymbol, QgsProcessingFeedback, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument

@@ -34,12 +34,12 @@ class Events:
         return self._of(year, self._dates, np.where(self._unprocessed(year), np.float32("nan"), np.float32("inf")))
 
     def _confidence_codes(self, year: int) -> np.ndarray:
-        assert self._confidence is not None
+        assert self._confidence is not None  # nosec B101
         codes = self._confidence[0] * (self._confidence[0] < CONFIDENCE_RANGE[0])
         return codes if year in self._observed else np.where(codes == 0, Gap.NEVER_OBSERVED.confidence, codes)
 
     def confidence(self, year: int) -> np.ndarray:
-        assert self._confidence is not None
+        assert self._confidence is not None  # nosec B101
         return self._of(year, self._confidence, self._confidence_codes(year))
 
     def summed_confidence(self, year: int) -> np.ndarray:

@@ -8,12 +8,14 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from osgeo import gdal
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "support"))
-from scenes import pixels_of, read
+from scenes import pixels_of, read, write_series
 from shared_data import SHARED, known_truth
 
 from standwatch import api
@@ -78,7 +80,8 @@ def scored(method, scene):
 def timed(*arguments):
     """Seconds and peak MiB of the whole command, start-up and indexing included."""
     started, program = time.perf_counter(), [sys.executable, "-m", "standwatch", *map(str, arguments)]
-    _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL).pid, 0)
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # as once installed
+    _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL, env=environment).pid, 0)
     if status:
         sys.exit("The command failed.")
     return time.perf_counter() - started, usage.ru_maxrss / 1024
@@ -88,6 +91,23 @@ def command(method, folder, *flags):
     """As `timed`, in seconds a pixel."""
     seconds, peak = timed("detect", method, folder / "scenes", folder / "maps", *flags)
     return seconds / SIDE**2, peak
+
+
+def decoding_seconds(folder):
+    """A pixel, for GDAL to open the scenes and decode all that they hold: the floor under any detector."""
+    started = time.perf_counter()
+    for path in (folder / "scenes").glob("*.tif"):
+        gdal.Open(str(path)).ReadRaster()
+    return (time.perf_counter() - started) / SIDE**2
+
+
+@contextmanager
+def one_core():
+    """For this process and those that it starts."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 def scene_in(folder, *flags):
@@ -103,15 +123,20 @@ def main(python, folder):
     large = scene_in(folder / "large", "--rows", str(SIDE), "--cols", str(SIDE))
     for name in TIMED:
         kernel_seconds(real, name)  # compiles
-    rounds = [
-        [
-            *(pyxccd(python, HARVARD, name)["seconds"] for name in ("sccd", "cold")),
-            *(kernel_seconds(real, name) for name in TIMED),
-            *(command(name, large, "--threads", "1")[0] for name in ("sccd", "cmfda")),
+    tiny = write_series(folder / "tiny")
+    with one_core():
+        rounds = [
+            [
+                *(pyxccd(python, HARVARD, name)["seconds"] for name in ("sccd", "cold")),
+                *(kernel_seconds(real, name) for name in TIMED),
+                *(command(name, large, "--threads", "1")[0] for name in TIMED),
+                decoding_seconds(large),
+                timed("detect", "sccd", tiny, folder / "tiny-maps")[0] / 1e6,
+            ]
+            for _ in range(ROUNDS)
         ]
-        for _ in range(ROUNDS)
-    ]
-    peer_sccd, peer_cold, sccd, cold, cmfda, sccd_files, cmfda_files = np.min(rounds, axis=0) * 1e6
+    peer_sccd, peer_cold, sccd, cold, cmfda, *files, decoding, start = np.min(rounds, axis=0) * 1e6
+    sccd_files, cold_files, cmfda_files = files
     two_threads, peak = command("sccd", large, "--threads", "2")
     small_peak = max(command(name, large, "--threads", "2", "--memory", str(SMALL_BUDGET))[1] for name in TIMED)
     default = scene_in(folder / "default")
@@ -120,12 +145,15 @@ def main(python, folder):
 
     print(f"µs a pixel, pyxccd's kernels: S-CCD {peer_sccd:.0f}, COLD {peer_cold:.0f}")
     print(f"µs a pixel, kernels: S-CCD {sccd:.0f}, COLD {cold:.0f}, CMFDA {cmfda:.0f}")
-    print(f"µs a pixel, files to rasters: S-CCD {sccd_files:.0f}, CMFDA {cmfda_files:.0f}")
+    print(f"µs a pixel, files to rasters: S-CCD {sccd_files:.0f}, COLD {cold_files:.0f}, CMFDA {cmfda_files:.0f}")
+    print(f"µs a pixel, only decoding the files: {decoding:.0f}")
     print(f"two threads: {sccd_files / two_threads / 1e6:.2f} times one")
     targets = [
-        ("S-CCD's kernel, times pyxccd's", peer_sccd / sccd, 45),
-        ("S-CCD from files to rasters, times pyxccd's kernel", peer_sccd / sccd_files, 25),
-        ("COLD's kernel, times pyxccd's", peer_cold / cold, 25),
+        ("S-CCD's kernel, times pyxccd's", peer_sccd / sccd, 100),
+        ("S-CCD from files to rasters, times pyxccd's kernel", peer_sccd / sccd_files, 50),
+        ("COLD's kernel, times pyxccd's", peer_cold / cold, 35),
+        ("COLD from files to rasters, times pyxccd's kernel", peer_cold / cold_files, 25),
+        (f"2 s over a warm run on a tiny scene, of {start:.2f} s", 2 / start, 1),
         ("CMFDA's kernel, times S-CCD's", sccd / cmfda, 1),
         (f"default budget over peak memory of {peak:.0f} MiB", 2048 / peak, 1),
         (f"{SMALL_BUDGET} MiB budget over peak memory of {small_peak:.0f} MiB", SMALL_BUDGET / small_peak, 1),

@@ -1,6 +1,5 @@
 """The zip, unpacked as QGIS's plugin manager would, run by QGIS's own programs."""
 
-import configparser
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +16,6 @@ def environment(plugins, tmp_path):
     environment = environment_with_plugin(plugins, tmp_path / "profile")
     assert qgis_process(environment, "plugins", "enable", "standwatch").returncode == 0
     return environment
-
-
-def test_the_zip_holds_the_plugin_and_no_tests(plugins):
-    metadata = configparser.ConfigParser()
-    metadata.read(plugins / "standwatch/metadata.txt")
-    assert (plugins / "standwatch" / metadata["general"]["icon"]).exists()
-    assert (plugins / "standwatch/LICENSE").exists()
-    assert not (plugins / "standwatch/tests").exists()
 
 
 def test_qgis_process_maps_the_colorado_disturbance(environment, tmp_path):

@@ -93,7 +93,7 @@ def _draw_votes(panel: Panel, run: Run) -> None:
 
 def explain(run: Run, row: int, day: int) -> Reason:
     sighting, judged, settings = note_on(run.notes["sighting"], day), note_on(run.notes["judged"], day), run.settings
-    assert sighting
+    assert sighting  # nosec B101
     scores = zip(run.tested, sighting["residual"] / sighting["spread"])
     text = (
         f"{verdict(sighting['cumulative'] > settings.cumulative_threshold)}Against its peers z is "

@@ -155,7 +155,7 @@ class CmfdaSettings(RobustFitSettings):
         where = "stable forest" if self.forest_rule == "stable" else "every pixel given"
         way = self.monitor.replace("both", "both ways")
         lines, period = [f"Training on {self.training}; monitoring {where} {way} from there."], self.training
-        assert period
+        assert period  # nosec B101
         before, after = survey.dates[0] < period.start, survey.dates[-1] > period.end
         if not {"forward": after, "backward": before, "both": before or after}[self.monitor]:
             lines.append("No image lies that way, so nothing can be found. Move the training, or change the direction.")
@@ -165,7 +165,7 @@ class CmfdaSettings(RobustFitSettings):
 
     def no_model_remedy(self, survey: Survey) -> str:
         period, per_term = self.training, self.observations_per_term
-        assert period
+        assert period  # nosec B101
         other = training.suggestion(survey, period.years, per_term, self.monitor == "backward", period)
         return (
             f"In the training period {period} no pixel has the {training.fewest_for(period.years, per_term)} clear "

@@ -116,7 +116,7 @@ class Edart(Detector):
             nothing = np.zeros((0, 0), REGRESSION), np.zeros((0, PARTS, WIDTH), np.float32), strata
             return Context(dated_images(observations.days, self._settings), *nothing)
         if not len(landscape.centres):
-            assert self._cover is not None
+            assert self._cover is not None  # nosec B101
             strata = landscape.strata_of(self._cover).astype(np.int64)
         return Context(landscape.images_for(observations), landscape.regressions, landscape.centres, strata)
 

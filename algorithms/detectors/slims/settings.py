@@ -94,7 +94,7 @@ class SlimsSettings(Levelling, DetectorSettings):
 
     def season(self) -> tuple[date, date]:
         """The first and last day of the target season, or the last date if that is sooner."""
-        assert self.target_year
+        assert self.target_year  # nosec B101
         start, end = (
             date(year, int(text[:2]), 1) + timedelta(int(text[3:]) - 1)
             for year, text in (
@@ -146,7 +146,7 @@ class SlimsSettings(Levelling, DetectorSettings):
 
     def open_ended(self, given: DetectorSettings, survey: Survey) -> SlimsSettings:
         """With every stream that saw the prior season, since its images of this one may be yet to come."""
-        assert isinstance(given, SlimsSettings) and self.target_year
+        assert isinstance(given, SlimsSettings) and self.target_year  # nosec B101
         seen = self._dates_seen(survey)
         offered = given.stream_names or sorted({stream for _, stream in seen})
         streams = tuple(one for one in offered if seen[self.target_year - 1, one] >= self.min_prior)

@@ -39,7 +39,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
 def _scene(name: str, files: dict[str, Path]) -> Scene:
     parts = _NAME.fullmatch(name)
-    assert parts
+    assert parts  # nosec B101
     sensor = sensor_in(parts["product"])
     encoding = hls.ENCODINGS.get(sensor) or landsat_c2.ENCODINGS[sensor]
     encoding = replace(encoding, product=f"{NAME} {encoding.product}")

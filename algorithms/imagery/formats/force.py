@@ -48,7 +48,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
 def _scene(name: str, tile: str, files: dict[str, Path]) -> Scene | Skipped:
     parts = _NAME.search(name, len(tile))
-    assert parts
+    assert parts  # nosec B101
     if "BOA" not in files:
         if "TOA" in files:
             return Skipped(name, TOP_OF_ATMOSPHERE)

@@ -52,7 +52,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
 def _scene(name: str, files: dict[str, Path]) -> Scene:
     parts = _NAME.fullmatch(name)
-    assert parts
+    assert parts  # nosec B101
     day, sensor = day_in(parts["day"]), parts["sensor"]
     return ENCODINGS[sensor].scene(
         name.replace(".V", ".v"), day, sensor, parts["place"], files, version=parts["version"]

@@ -60,7 +60,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
 def _scene(name: str, files: dict[str, Path]) -> Scene | Skipped:
     parts = _NAME.fullmatch(name)
-    assert parts
+    assert parts  # nosec B101
     # Reflectance keeps L1TP in its name: only the layers tell the level.
     if parts["sensor"] not in ENCODINGS or not any(key.startswith(("SRB", "PIXELQA")) for key in files):
         return Skipped(name, LEVEL_1)

@@ -58,7 +58,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
 def _scene(name: str, files: dict[str, Path]) -> Scene | Skipped:
     parts = _NAME.fullmatch(name)
-    assert parts
+    assert parts  # nosec B101
     if parts["level"].startswith("L1") or parts["sensor"] not in ENCODINGS:
         return Skipped(name, LEVEL_1)
     place = parts["place"] if parts["level"].startswith("L2") else parts["level"] + parts["place"]

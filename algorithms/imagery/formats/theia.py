@@ -44,7 +44,7 @@ def find(files: Sequence[Path]) -> Iterator[Scene | Skipped]:
 
     def build(name: str, found: dict[str, Path]) -> Scene:
         parts = _NAME.fullmatch(name)
-        assert parts
+        assert parts  # nosec B101
         version = "".join(number.zfill(3) for number in (parts["version"] or "").split("-"))
         return encoding.scene(
             name, day_in(parts["day"]), f"S2{parts['satellite']}", parts["place"], found, version=version

@@ -81,7 +81,7 @@ class FeatureReference:
         sites, table, (dated, *others) = read_located(
             path, grid, TableSettings(encoding=settings.encoding), warn, check, choose
         )
-        assert dated is not None
+        assert dated is not None  # nosec B101
         check_one_kind(path)
         causes, labels, strata = (
             [""] * len(sites) if at is None else table.columns[at].map(str).tolist() for at in others[:3]

@@ -104,7 +104,7 @@ def _events(random: np.random.Generator, size: int) -> Iterator[tuple[Cause, int
 
 def cut_cover(random: np.random.Generator, size: int, cut: Cut) -> np.ndarray:
     outline = np.array(cut.outline) + random.normal(0, CORNER_JITTER, (len(cut.outline), 2))
-    turned = (outline[:, 0] + 1j * outline[:, 1]) * np.exp(2j * np.pi * random.random())
+    turned = (outline[:, 0] + 1j * outline[:, 1]) * np.exp(2j * np.pi * random.random())  # nosec B311
     corners = np.column_stack([turned.real, turned.imag]) * max(cut.radius, SMALLEST_RADIUS / size) + cut.centre
     unevenness = 0.07 * fractal(random, size, 60, octaves=2, roughness=1)
     return polygon_cover(size, corners) * np.clip(cut.canopy_loss + unevenness, 0, 1)

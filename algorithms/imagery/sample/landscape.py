@@ -110,7 +110,7 @@ def _stands(random: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndar
     """The share of conifers that are young, and of trees that are broadleaf, in Voronoi cells with bent edges."""
     x, y = (axis + STAND_BENDS * fractal(random, size, 12, roughness=0.6) for axis in places(size))
     nearest, stand = np.full((size, size), np.inf), np.zeros((size, size), int)
-    for number, (east, south) in enumerate(random.random((STANDS, 2))):
+    for number, (east, south) in enumerate(random.random((STANDS, 2))):  # nosec B311
         distance = np.hypot(x - east, y - south)
         stand[distance < nearest] = number
         nearest = np.minimum(nearest, distance)

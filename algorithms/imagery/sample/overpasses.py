@@ -48,13 +48,13 @@ def overpasses(seed: int) -> list[Overpass]:
     closing = [Overpass(day, mission, Weather()) for day, mission in every if day >= LAST_CUT_DAY]
     earlier = every[: -len(closing)]
     odds = np.array([_in_season(day, ODDS_OF_A_SCENE) for day, _ in earlier])
-    kept = np.sort(random.choice(len(earlier), SCENES - len(closing), replace=False, p=odds / odds.sum()))
+    kept = np.sort(random.choice(len(earlier), SCENES - len(closing), replace=False, p=odds / odds.sum()))  # nosec B311
     return [Overpass(day, mission, weather_on(random, day)) for day, mission in (earlier[n] for n in kept)] + closing
 
 
 def weather_on(random: np.random.Generator, day: date) -> Weather:
-    cloudy = random.random() < _in_season(day, CHANCE_OF_CLOUD)
-    return Weather(random.beta(*CLOUD_COVER_BETA) if cloudy else 0.0, random.random() < CHANCE_OF_HAZE)
+    cloudy = random.random() < _in_season(day, CHANCE_OF_CLOUD)  # nosec B311
+    return Weather(random.beta(*CLOUD_COVER_BETA) if cloudy else 0.0, random.random() < CHANCE_OF_HAZE)  # nosec B311
 
 
 def _in_season(day: date, extremes: tuple[float, float]) -> float:

@@ -65,5 +65,5 @@ def _footprint(random: np.random.Generator, size: int) -> Window:
 def _stripes(random: np.random.Generator, size: int) -> np.ndarray:
     """The gaps widen away from the middle of the swath, which lies to the east."""
     rows, columns = np.indices((size, size))
-    across = rows - STRIPE_SLOPE * columns + random.uniform(0, STRIPE_PERIOD)
+    across = rows - STRIPE_SLOPE * columns + random.uniform(0, STRIPE_PERIOD)  # nosec B311
     return across % STRIPE_PERIOD < np.linspace(max(STRIPE_WIDTH), min(STRIPE_WIDTH), size)

@@ -49,7 +49,7 @@ def through_sky(
 
 def _clouds(random: np.random.Generator, size: int, cover: float, sun: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The opacity of cloud and of shadow. The sun is in the south-east, so clouds beyond those edges cast some."""
-    height = random.uniform(*CLOUD_HEIGHT) * size
+    height = random.uniform(*CLOUD_HEIGHT) * size  # nosec B311
     columns, rows = round(height * sun[0] / sun[2]), round(-height * sun[1] / sun[2])
     field = fractal(random, size + max(rows, columns), int(random.integers(3, 9)), octaves=5, roughness=0.62)
     edge = float(np.quantile(field, 1 - cover))

@@ -1,0 +1,31 @@
+"""Print, as lines of JSON, what this Python has of Standwatch's needs. It imports none of them beforehand."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import platform
+import sys
+
+# Each package, with the module that shows whether it works, and what it is for.
+PACKAGES = {
+    "numpy": ("numpy", "everything"),
+    "gdal": ("osgeo.gdal_array", "reading and writing"),
+    "matplotlib": ("matplotlib.figure", "charts and reports"),
+    "distributed": ("distributed", "Dask clusters only"),
+    "numba": ("numba", "the detectors"),  # last, since it is the likeliest to crash the process
+}
+OPTIONAL = ("distributed",)
+
+
+def main() -> int:
+    """Each line is a name, its version or else null, and the Python's path or the package's error."""
+    print(json.dumps(["python", platform.python_version(), sys.executable]), flush=True)
+    for name, (module, _) in PACKAGES.items():
+        try:
+            importlib.import_module(module)
+            found = [name, sys.modules[module.partition(".")[0]].__version__, ""]
+        except Exception as error:  # a numba that does not fit its numpy raises SystemError
+            found = [name, None, str(error)]
+        print(json.dumps(found), flush=True)
+    return 0
