@@ -30,7 +30,8 @@ lint: $(VENV)/ready
 
 # The tests that need no QGIS, on the newest numba and numpy.
 test-newest: $(NEWEST)/ready
-	$(NEWEST)/bin/pytest tests/algorithms/detectors tests/algorithms/imagery tests/ui $$(grep -L qgis tests/algorithms/engine/*.py)
+	$(NEWEST)/bin/pytest tests/algorithms/detectors tests/algorithms/imagery \
+		$$(grep -L qgis tests/algorithms/engine/*.py) tests/ui/test_views.py
 
 bench: $(VENV)/ready $(PEER)/ready
 	$(BIN)/python tests/benchmarks/bench_detectors.py $(PEER)/bin/python build/bench

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 HOW_TO_INSTALL = {  # by `sys.platform`, for a package and a Python
     "win32": "run OSGeo4W Setup and add python3-{0}, or run 'python -m pip install {0}' in the OSGeo4W Shell",
-    "darwin": "run '\"{1}\" -m pip install {0}' in Terminal",
+    "darwin": 'in Terminal, run "{1}" -m pip install {0}',
     "linux": "install python3-{0} with the package manager (sudo apt install python3-{0})",
 }
 

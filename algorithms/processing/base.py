@@ -14,7 +14,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
-from ..errors import StandwatchError
+from ..errors import StandwatchError, explain
+from .companions import gather_companions
 from .styling import style_when_loaded
 
 Parameters = dict[str, Any]
@@ -67,10 +68,12 @@ class StandwatchAlgorithm(QgsProcessingAlgorithm):
         try:
             arguments, results = self.job(parameters, context, feedback)
             self._runner(self.JOB, arguments, feedback)
-        except StandwatchError as error:
-            failure = str(error)
+            if isinstance(arguments.get("output"), dict):
+                gather_companions(arguments["output"])
+        except (StandwatchError, OSError) as error:
+            failure = explain(error)
         else:
-            style_when_loaded(context, results.values(), self.GROUP == "prepare")
+            style_when_loaded(context, results.values(), self.displayName(), self.GROUP == "prepare")
             return results
         raise QgsProcessingException(failure)  # outside the handler, so that the log shows no chained traceback
 

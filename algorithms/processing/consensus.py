@@ -10,8 +10,9 @@ from ..products.consensus_rasters import AGREEMENT, CONSENSUS_RASTERS
 from ..products.events import YEAR
 from ..products.voting import ConsensusSettings
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
+from .companions import with_companions
 from .layers import INPUT, raster_layers
-from .parameters import add_rasters, add_settings, read_settings, source_types, with_companions
+from .parameters import add_rasters, add_settings, read_settings, source_types
 
 
 class Consensus(StandwatchAlgorithm):

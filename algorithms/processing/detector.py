@@ -14,6 +14,7 @@ from ..engine.methods import Method, Resources
 from ..errors import StandwatchError
 from ..products.events import YEAR
 from .base import Parameters, StandwatchAlgorithm, tr
+from .companions import with_companions
 from .layers import INPUT, MASK, area_file, mask_parameter
 from .parameters import (
     add_rasters,
@@ -22,7 +23,6 @@ from .parameters import (
     read_settings,
     state_file,
     state_parameter,
-    with_companions,
     with_help,
 )
 

@@ -21,14 +21,11 @@ from qgis.core import (
     QgsProcessingParameters,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
-    QgsProcessingUtils,
 )
 
 from ..detectors.settings import Kind, Setting, Settings, SomeSettings
 from ..engine.methods import Table
-from ..products.edart_rasters import EVENT_LOSS
-from ..products.events import COMMON_RASTERS, YEAR, EventRaster
-from ..products.slims_rasters import CAUSE
+from ..products.events import EventRaster
 from .base import Parameters, tr
 
 MOST_DECIMALS = 9
@@ -79,15 +76,6 @@ def add_rasters(algorithm: QgsProcessingAlgorithm, rasters: Sequence[EventRaster
     for raster in rasters:
         output = GeoTiffDestination(raster.name.upper(), tr(raster.title), None, True, raster.name in by_default)
         algorithm.addParameter(with_help(output, raster.help))
-
-
-def with_companions(wanted: dict[str, str], rasters: Sequence[EventRaster]) -> dict[str, str]:
-    """A temporary map gets the run's other event rasters beside it, so that it can go into 'Patches' and the like."""
-    folder = Path(wanted.get("event_dates") or wanted.get(YEAR.name, "")).parent
-    if folder.parent != Path(QgsProcessingUtils.tempFolder()):
-        return wanted
-    names = {one.name for one in (*COMMON_RASTERS, EVENT_LOSS, CAUSE)} - {YEAR.name}
-    return {**{one.name: str(folder / one.file_name) for one in rasters if one.name in names}, **wanted}
 
 
 def add_tables(algorithm: QgsProcessingAlgorithm, tables: Sequence[Table]) -> None:

@@ -12,14 +12,16 @@ from qgis.core import QgsLayerTree, QgsProcessingContext, QgsProcessingLayerPost
 class _ApplyStyle(QgsProcessingLayerPostProcessorInterface):
     alive: ClassVar[list[_ApplyStyle]] = []  # QGIS keeps the C++ half alive, but not the Python half
 
-    def __init__(self, backdrop: bool) -> None:
+    def __init__(self, origin: str, backdrop: bool) -> None:
         super().__init__()
-        self._backdrop = backdrop
+        self._origin, self._backdrop = origin, backdrop
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadNamedStyle(str(Path(layer.source()).with_suffix(".qml")))
         layer.triggerRepaint()
         node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
+        if node and not self._backdrop and len(context.project().mapLayersByName(layer.name())) > 1:
+            layer.setName(f"{layer.name()} ({self._origin})")
         if node:  # QGIS folds a long legend away
             node.setExpanded(True)
         if node and self._backdrop:
@@ -36,9 +38,9 @@ def _lower(node: Any, results: set[Path]) -> None:
         group.removeChildNode(node)
 
 
-def style_when_loaded(context: QgsProcessingContext, outputs: Iterable[str], backdrop: bool) -> None:
+def style_when_loaded(context: QgsProcessingContext, outputs: Iterable[str], origin: str, backdrop: bool) -> None:
     written = {Path(output) for output in outputs}
     for source in context.layersToLoadOnCompletion():
         if Path(source).absolute() in written:
-            _ApplyStyle.alive.append(_ApplyStyle(backdrop))
+            _ApplyStyle.alive.append(_ApplyStyle(origin, backdrop))
             context.layerToLoadOnCompletionDetails(source).setPostProcessor(_ApplyStyle.alive[-1])

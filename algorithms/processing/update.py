@@ -13,6 +13,7 @@ from ..products.alerts import ALERT_RASTERS, ALERTS
 from ..products.events import COMMON_RASTERS, YEAR
 from ..products.state_file import read_manifest
 from .base import Parameters, StandwatchAlgorithm, paragraphs, tr
+from .companions import with_companions
 from .layers import add_raster_sources, raster_sources
 from .parameters import (
     STATE,
@@ -22,7 +23,6 @@ from .parameters import (
     add_tables,
     advanced,
     read_settings,
-    with_companions,
     with_help,
 )
 

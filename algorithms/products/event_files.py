@@ -31,10 +31,10 @@ YEARS = (1972, 2101)  # that a date can have
 
 
 class EventFiles:
-    """`source` is the raster of dates, or a folder with it. Rasters that are not `given` are sought beside it."""
+    """`source` is a run's folder, or a raster in it. Rasters that are not `given` are sought beside it."""
 
     def __init__(self, source: Path, given: Mapping[str, Path]) -> None:
-        dates = _dates_in(source) if source.is_dir() else source
+        dates = _dates_in(source) if source.is_dir() else _dates_of(source)
         first = _opened(dates, DATES)
         self.grid, self.provenance = grid_of(first), _provenance(first)
         self.paths, self._datasets = {DATES: dates}, {DATES: first}
@@ -133,14 +133,8 @@ def runs_among(sources: Sequence[Path]) -> list[EventFiles]:
     found = []
     for given in runs.values():
         other = next(iter(given.values()))
-        beside = _beside(other, DATES)
-        same = (
-            beside.is_file() and _provenance(_open(beside, DATES)) == _provenance(_open(other, DATES))
-            if DATES not in given
-            else False
-        )
         further = {name: path for name, path in given.items() if name in (*NAMES[1:], CAUSE)}
-        found.append(EventFiles(given.get(DATES, beside if same else other), further))
+        found.append(EventFiles(given.get(DATES, other), further))
         if found[-1].grid.transform[2] or found[-1].grid.transform[4]:
             raise StandwatchError(f"{other} is rotated. Warp it onto a north-up grid, by nearest neighbour.")
     return found
@@ -151,6 +145,13 @@ def _dates_in(folder: Path) -> Path:
     if (folder / f"{DATES}.tif").is_file() or len(delivered) == 1:
         return folder / f"{DATES}.tif" if (folder / f"{DATES}.tif").is_file() else delivered[0]
     raise StandwatchError(f"{folder} has no {DATES}.tif, nor one EVTY file. Give the raster of event dates itself.")
+
+
+def _dates_of(raster: Path) -> Path:
+    """For another raster of a run, that run's dates beside it."""
+    own, beside = _open(raster, DATES), raster.with_name(f"{DATES}.tif")
+    is_other = own.GetMetadataItem(tags.PRODUCT) not in (None, DATES, delivery.EVTY.prefix) and beside.is_file()
+    return beside if is_other and _provenance(_open(beside, DATES)) == _provenance(own) else raster
 
 
 def _beside(dates: Path, name: str) -> Path:

@@ -14,7 +14,7 @@ from shared_data import known_truth
 from standwatch import api
 
 # The history scene is for speed. Both detectors are made for a few years after their training, as in the other.
-SCENES = {"default": ((), (1984, 1986)), "season": (("--scenario", "season"), (2005, 2006))}
+SCENES = {"default": ((), (1988, 1990)), "season": (("--scenario", "season"), (2005, 2006))}
 
 
 def compare(python, scene, years):
@@ -26,7 +26,7 @@ def compare(python, scene, years):
     def detect():
         return api.detect_arrays("cmfda", days, bands, qa, training_start=first, training_end=last).findings["day"]
 
-    found = detect().T.reshape(-1, *truth.shape[1:])
+    found = np.moveaxis(detect(), -1, 0).reshape(-1, *truth.shape[1:])
     command = [python, Path(__file__).with_name("time_nrt.py"), scene / "series.npz", scene / "nrt.npy"]
     with one_core():
         ours, theirs = seconds(detect, ROUNDS) / qa[0].size, float(subprocess.check_output(command))

@@ -24,7 +24,7 @@ axes = {
 }
 for _ in range(2):  # the first compiles
     history = [xarray.DataArray(values[training], axes, list(axes)) for values in (ndvi, green, swir)]
-    started, monitor = time.perf_counter(), CCDC(trend=False)
+    started, monitor = time.perf_counter(), CCDC()
     monitor.fit(history[0], green=history[1], swir=history[2], scaling_factor=10_000)
     for day, image in zip(days[days > last], ndvi[days > last]):
         monitor.monitor(image, datetime.fromordinal(day))

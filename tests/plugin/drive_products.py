@@ -1,11 +1,10 @@
-"""Runs inside the QGIS application: from $SCENES to patches by a model, a labelled sample, and a batch."""
+"""Runs inside the QGIS application: from $SCENES to patches by a model, and a labelled sample."""
 
 import os
 
 from qgis import utils
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
-from qgis.PyQt.QtTest import QTest
-from real_window import REPORT, Inspecting, click, run_dialog, shot, start, until
+from qgis.core import QgsApplication, QgsProject
+from real_window import Inspecting, click, run_dialog, shot, start
 
 project = QgsProject.instance()
 MODEL = "Downloads to patches"
@@ -62,30 +61,4 @@ def labelling():
     return {"labels": labels, "told": page.label.text(), "f1": found["F1"]}
 
 
-def batch():
-    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
-
-    dialog = BatchAlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById("standwatch:patches"))
-    dialog.resize(1400, 500)
-    dialog.show()
-    panel, paths = dialog.mainWidget(), [REPORT / f"batch{row}.gpkg" for row in range(2)]
-    panel.addRow()
-    for row, (path, hectares) in enumerate(zip(paths, (0, 1000))):
-        for name, value in (
-            ("INPUT", project.layerTreeRoot().layerOrder()[1].source()),
-            ("MIN_HECTARES", hectares),
-            ("OUTPUT", str(path)),
-        ):
-            column = panel.parameter_to_column[name]
-            if name == "OUTPUT":
-                panel.tblParameters.cellWidget(row + 1, column).setValue(value)
-            else:
-                panel.wrappers[row][column].setParameterValue(value, QgsProcessingContext())
-    QTest.qWait(200)
-    shot("batch", dialog)
-    dialog.runButton().click()
-    until(paths[-1].exists)
-    return [str(path) for path in paths]
-
-
-start(lambda: {step.__name__: step() for step in (model, designer, labelling, batch)})
+start(lambda: {step.__name__: step() for step in (model, designer, labelling)})

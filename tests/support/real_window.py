@@ -13,10 +13,10 @@ import traceback
 from pathlib import Path
 
 from qgis import utils
-from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject
+from qgis.core import QgsApplication, QgsCoordinateTransform, QgsPointXY, QgsProcessingContext, QgsProject
 from qgis.PyQt.QtCore import QPoint, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QTextEdit
 
 REPORT = Path(os.environ["REPORT"])
 raised = []
@@ -115,6 +115,33 @@ def run_dialog(name, parameters):
     dialog.close()
     assert results, f"{name} failed"
     return results
+
+
+def run_batch(name, parameters):
+    """Two rows with these inputs, in the batch dialog. Returns how many of them succeeded."""
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"standwatch:{name}")
+    dialog = BatchAlgorithmDialog(algorithm)
+    dialog.resize(1400, 500)
+    dialog.show()
+    panel, context = dialog.mainWidget(), QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    panel.addRow()
+    for row in range(2):
+        for key, value in parameters.items():
+            panel.wrappers[row][panel.parameter_to_column[key]].setParameterValue(value, context)
+        for output in (one for one in algorithm.destinationParameterDefinitions() if one.createByDefault()):
+            if output.defaultFileExtension() == "html":  # on which the batch dialog of QGIS 3.22 fails at its end
+                continue
+            ending = "" if output.type() == "folderDestination" else f".{output.defaultFileExtension()}"
+            cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()])
+            cell.setValue(str(REPORT / f"{name}-{row}-{output.name()}{ending}"))
+    dialog.runButton().click()
+    shot(f"{name}-batch", dialog)
+    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    dialog.close()
+    return log.count("correctly executed")
 
 
 class Inspecting:

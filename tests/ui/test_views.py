@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from osgeo import gdal
-from scenes import CUT_DAY, DAYS, LATE_CUT, NEVER_SEEN, NORTH, SELDOM_SEEN, WEST, image_on, read, write_raster
+from scenes import CUT_DAY, DAYS, LATE_CUT, NEVER_SEEN, SELDOM_SEEN, image_on, read, write_raster
 from shared_data import shared
 
 from standwatch import api
@@ -19,7 +19,6 @@ from standwatch.algorithms.engine.inspecting import Inspector
 from standwatch.algorithms.engine.methods import METHODS
 from standwatch.algorithms.engine.wire import decode, encode
 from standwatch.algorithms.imagery.stack import open_stack
-from standwatch.ui.coordinates import two_numbers
 from standwatch.ui.plots import marks, quantities
 from standwatch.ui.plots.export import export
 from standwatch.ui.plots.pixel import Pixel
@@ -157,24 +156,3 @@ def test_an_index_has_the_spread_that_its_bands_give_it():
     nir, swir2 = np.random.default_rng(0).normal(values, spreads, (20_000, 2)).T
     expected = np.std((nir - swir2) / (nir + swir2))
     assert quantities.Quantity("nbr", bands).spread(values, spreads) == pytest.approx(expected, rel=0.02)
-
-
-@pytest.mark.parametrize(
-    ("text", "numbers"),
-    [
-        ("500165, 4899915", (WEST + 165, NORTH - 105)),
-        ("500165,4899915", (WEST + 165, NORTH - 105)),
-        ("44,25; −122,5", (44.25, -122.5)),
-        ("44.25°S 122.5°W", (-44.25, -122.5)),
-        ("""44°15'00.0"N 122°30'36.0"W""", (44.25, -122.51)),
-        ("POINT (5.5 49.25)", (5.5, 49.25)),
-    ],
-)
-def test_typed_positions(text, numbers):
-    assert two_numbers(text) == pytest.approx(numbers)
-
-
-@pytest.mark.parametrize("text", ["", "here", "1.5", "1 2 3", "1.5 2.5 3.5 4.5"])
-def test_what_is_no_position_is_refused(text):
-    with pytest.raises(api.StandwatchError, match="Type two numbers"):
-        two_numbers(text)

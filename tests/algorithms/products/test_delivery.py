@@ -1,5 +1,6 @@
 """Every product against the tables of the eDaRT product guide, with values worked out here."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -139,9 +140,9 @@ def test_a_delivery_can_be_the_source_but_not_its_own_destination(delivered, tmp
         api.annual_products(tmp_path, tmp_path)
 
 
-def test_what_is_not_one_runs_events_is_named(events, rasters, tmp_path):
+def test_what_is_not_one_runs_events_is_named(events, rasters, tmp_path, tmp_path_factory):
     for source, settings, message in (
-        (rasters["year"], {}, "holds year, not event_dates"),
+        (shutil.copy(rasters["year"], tmp_path_factory.mktemp("alone")), {}, "holds year, not event_dates"),
         (events / "event_count.tif", {}, "does not hold event times"),
         (events, {"event_confidence": rasters["event_confidence"]}, "not from the same run"),
         (events, {"scene_name": "../up"}, "scene name cannot be"),

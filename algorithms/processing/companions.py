@@ -1,0 +1,35 @@
+"""Processing gives each temporary output a folder. A map gets its run's other event rasters there, for later steps."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from qgis.core import QgsProcessingUtils
+
+from ..products.edart_rasters import EVENT_LOSS
+from ..products.events import COMMON_RASTERS, YEAR, EventRaster
+from ..products.slims_rasters import CAUSE
+
+MAPS = ("event_dates", YEAR.name)
+COMPANIONS = {one.name: one.file_name for one in (*COMMON_RASTERS, EVENT_LOSS, CAUSE) if one is not YEAR}
+
+
+def _folders(outputs: Mapping[str, str]) -> list[Path]:
+    folders = (Path(outputs[name]).parent for name in MAPS if name in outputs)
+    return [folder for folder in folders if folder.parent == Path(QgsProcessingUtils.tempFolder())]
+
+
+def with_companions(wanted: dict[str, str], offered: Sequence[EventRaster]) -> dict[str, str]:
+    """The outputs to ask for."""
+    names = [one.name for one in offered if one.name in COMPANIONS]
+    return {**{name: str(folder / COMPANIONS[name]) for folder in _folders(wanted) for name in names}, **wanted}
+
+
+def gather_companions(written: Mapping[str, str]) -> None:
+    """Copy those that went elsewhere."""
+    for folder in _folders(written):
+        for name in COMPANIONS.keys() & written.keys():
+            if not (folder / COMPANIONS[name]).exists():
+                shutil.copyfile(written[name], folder / COMPANIONS[name])
