@@ -169,6 +169,23 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def add_precisely(typing: Any, array: Any, row: Any, weight: Any, lanes: Any) -> Any:
+    """Add `weight` times the lanes, in float64, to one row of a contiguous float64 array that is `WIDTH` wide."""
+    if array.layout != "C" or array.dtype != types.float64 or weight != types.float64:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.DoubleType(), WIDTH)
+        address = _row_address(context, builder, signature.args, values, wide.element)
+        weights = _shuffled(builder, builder.insert_element(wide(None), values[2], _INT(0)), [0] * WIDTH)
+        products = builder.fmul(weights, builder.fpext(values[3], wide))
+        builder.store(builder.fadd(builder.load(address, align=1), products), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, row, weight, lanes), generate
+
+
+@intrinsic
 def transpose(typing: Any, source: Any, first: Any, stride: Any, count: Any, target: Any, row: Any, limits: Any) -> Any:
     """Copy `count` int16 values that lie `stride` apart into one row. Tell whether all are between the two limits."""
     if any(array.layout != "C" or array.dtype != types.int16 for array in (source, target)):

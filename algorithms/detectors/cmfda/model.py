@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler import Record, inlined, kernel
 from ..harmonics import ANNUAL_COS, CYCLE_DAYS, TERMS, cycle_day, slow_cycle
-from ..lanes import WIDTH, Lanes, filled, load, maximum, minimum, square_root, store, total
+from ..lanes import WIDTH, Lanes, add_precisely, filled, load, maximum, minimum, square_root, store, total
 from ..observations import REFLECTANCE_SCALE
 from ..tmask import fit_tmask
 from ..trace import Note, note
@@ -55,10 +55,10 @@ def fit_model(state: Record, kept: int, years: int, work: Record) -> None:
         row = work.kept[index]
         _fill_design(state.days[row], years, work)
         for term in range(terms):
+            weight = work.design[term]
             for other in range(term, terms):
-                work.gram[term, other] += work.design[term] * work.design[other]
-            for band in range(WIDTH):
-                work.solution[term, band] += work.design[term] * state.values[row, band]
+                work.gram[term, np.uint64(other)] += weight * work.design[np.uint64(other)]
+            add_precisely(work.solution, term, weight, load(state.values, row))
     _solve(terms, kept * DEPENDENT_TERM, work)
     for term in range(terms):
         for band in range(WIDTH):
