@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Any
 
 from matplotlib.figure import Figure
-from qgis.PyQt.QtCore import QEvent, pyqtSignal
+from qgis.PyQt.QtCore import QEvent, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QCursor, QPalette
 from qgis.PyQt.QtWidgets import QToolTip
 
@@ -21,7 +22,13 @@ except ImportError:  # before matplotlib 3.5, which knew only Qt 5
     from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg
 
 LEFT, RIGHT = 1, 3  # matplotlib's mouse buttons
+PAINTING_MS = 150
 ZOOM_STEP, DRAG_FROM = 0.75, 6  # of the span for each notch of the wheel; pixels
+
+
+def _resume_collecting() -> None:
+    gc.enable()
+    set[int]()  # any new container starts the collection that is due
 
 
 class PlotCanvas(FigureCanvasQTAgg):
@@ -52,6 +59,9 @@ class PlotCanvas(FigureCanvasQTAgg):
         return DARK if host.palette().color(QPalette.ColorRole.Window).lightness() < 128 else LIGHT
 
     def present(self, view: View | None) -> None:
+        if gc.isenabled():  # a full collection takes QGIS a tenth of a second, which is better spent after painting
+            gc.disable()
+            QTimer.singleShot(PAINTING_MS, _resume_collecting)
         self.view, theme = view, self._wanted_theme(self._host)
         if view is None or theme != self._theme:
             zoom, self._theme, self.sheet = self.sheet.zoom, theme, Sheet(self.figure, theme)
