@@ -29,7 +29,7 @@ from .point_states import keeping_points, row_marks
 from .points import PointHistory, log_histories, write_histories
 from .report import log_alerts
 from .update_settings import UpdateSettings
-from .updating import Update
+from .updating import Update, nothing_to_write
 
 FORMATS = {BREAK_TABLE.name: BREAK_TABLES, ALERT_TABLE.name: (".csv",)}
 RERUN = "To use such rows, run the whole table again"
@@ -57,7 +57,7 @@ def update_points(
         f"{method.title}, new rows: {added:,}." if added else "There is nothing new: the state stays as it is."
     )
     if not added and not (paths := {name: path for name, path in paths.items() if not path.exists()}):
-        return Update(wanted, 0, {})
+        return nothing_to_write(state, wanted)
     nothing = Observations(
         np.zeros(0, np.int32), bands, np.zeros((0, len(bands), 1), np.int16), np.zeros((0, 1), np.uint8)
     )

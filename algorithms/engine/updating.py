@@ -25,7 +25,7 @@ from ..products.events import Contents
 from ..products.findings_store import FindingsStore
 from ..products.gdalio import BLOCK, gdal_cache, quiet_gdal
 from ..products.grid import Grid, Window
-from ..products.staging import staged
+from ..products.staging import remove_abandoned, staged
 from ..products.state_file import Manifest, read_block
 from ..products.writing import write_rasters
 from .crew import Crew, hired
@@ -83,7 +83,8 @@ def update_maps(
         feedback.info(f"There is nothing new: the state ends on {max(earlier_days)}, and stays as it is.")
         paths = _outdated(wanted, identity(manifest))
     if not paths:
-        return Update(wanted, 0, {})
+        with workshop([state], feedback):  # which it empties, of the tiles of an update killed at its very end
+            return nothing_to_write(state, wanted)
 
     with staged(feedback.staging) as staging, gdal_cache(GDAL_CACHE):
         staged_paths = {name: staging.path_for(path) for name, path in paths.items()}
@@ -111,6 +112,13 @@ def update_maps(
     log_alerts(alerts, "Pixels", feedback)
     feedback.info(f"Took {time.monotonic() - started:.1f} s.")
     return Update(wanted, len(stack.members), dict(alerts))
+
+
+def nothing_to_write(state: Path, outputs: dict[str, Path]) -> Update:
+    """An update that was killed once its state was in place has left only its hidden folders to remove."""
+    for folder in {path.parent for path in (state, *outputs.values())}:
+        remove_abandoned(folder)
+    return Update(outputs, 0, {})
 
 
 def _alerts_of(part: Any) -> list[Alert]:

@@ -40,7 +40,7 @@ class Staging:
             area = self._areas[folder] = folder / f"{_host_prefix()}{os.getpid()}-{uuid.uuid4().hex[:8]}"
             self._announce(area)
             folder.mkdir(parents=True, exist_ok=True)
-            _remove_abandoned(folder)
+            remove_abandoned(folder)
             for part in ("new", "old", "scratch"):
                 (area / part).mkdir(parents=True)
         return self._areas[folder]
@@ -110,7 +110,7 @@ def _host_prefix() -> str:
     return f"{PREFIX}-{platform.node()}-"
 
 
-def _remove_abandoned(folder: Path) -> None:
+def remove_abandoned(folder: Path) -> None:
     """Remove what killed runs on this computer left. On Windows, asking after a process this way would end it."""
     if os.name != "posix":
         return

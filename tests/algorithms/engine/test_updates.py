@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from datetime import date, timedelta
 from functools import partial
 
@@ -180,6 +182,20 @@ def test_old_pixels_are_never_read_and_a_second_run_changes_nothing(watch, raste
     elsewhere = api.update(state, downloads, tmp_path / "elsewhere").rasters
     assert differing(elsewhere, rasters) == []
     assert (read(elsewhere["alerts"]).max(), state.read_bytes()) == (0, before[state.relative_to(tmp_path)])
+
+
+def test_a_rerun_with_nothing_new_clears_up_after_an_update_killed_at_its_end(watch, scene_folder, tmp_path):
+    downloads, state, advance = watch
+    script = (
+        "import os, sys; from standwatch import api; from standwatch.algorithms.engine.mapping import Mapper\n"
+        "commit = Mapper.commit; Mapper.commit = lambda *given: (commit(*given), os._exit(9))\n"
+        "api.update(*sys.argv[1:])"
+    )
+    linked(downloads, scene_folder.glob("*.tif"))
+    assert subprocess.run([sys.executable, "-c", script, state, downloads, tmp_path / "maps"]).returncode == 9
+    assert {path.name.split("-")[1] for path in tmp_path.rglob(".standwatch-*")} == {"partial", "resume"}
+    assert advance(0).added == 0
+    assert list(tmp_path.rglob(".standwatch-*")) == []
 
 
 def test_the_state_does_not_grow_with_the_history(samples, tmp_path):
