@@ -19,7 +19,7 @@ demo: $(VENV)/ready
 	$(BIN)/python scripts/demo.py build/demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from bench_detectors import SIDE, report, scene_in
-from qgis_tools import drive
+from qgis_tools import CHECKOUT, drive
 
 from standwatch import api
 
@@ -20,9 +20,7 @@ def main(folder):
     stacks = {"PACKED": folder / "packed.tif", "LINKED": folder / "linked.vrt"}
     for path in stacks.values():
         path.exists() or api.build_stack(scenes, path)
-    found = drive(
-        Path(__file__).with_name("drive_clicks.py"), Path(sys.prefix, "plugins"), folder / "inspector", **stacks
-    )
+    found = drive(Path(__file__).with_name("drive_clicks.py"), CHECKOUT, folder / "inspector", **stacks)
     print(f"linked stack, first click in a place: {found.pop('linked'):.0f} ms")
     print(f"longest pause of QGIS's window: {found.pop('longest_pause'):.0f} ms")
     targets = [("progress is shown on the linked stack", found.pop("progress"), 1)]

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pytest
 from osgeo import osr
-from qgis_tools import drive
+from qgis_tools import CHECKOUT, drive
 from scenes import DAYS, NORTH, WEST, image_on
 
 from standwatch import api
 
 
 @pytest.fixture(scope="module")
-def seen(plugins, stack, tmp_path_factory):
+def seen(stack, tmp_path_factory):
     folder = tmp_path_factory.mktemp("inspector")
     api.detect("sccd", stack, {"year": folder / "year.tif"}, probability=0.9)
     rows = [
@@ -21,7 +21,7 @@ def seen(plugins, stack, tmp_path_factory):
     ]
     (folder / "plots.csv").write_text("\n".join(["plot,date,blue,green,red,nir,swir1,swir2", *rows]))
     files = {"STACK": stack, "YEAR": folder / "year.tif", "TABLE": folder / "plots.csv"}
-    return drive(Path(__file__).with_name("drive_inspector.py"), plugins, folder, **files)
+    return drive(Path(__file__).with_name("drive_inspector.py"), CHECKOUT, folder, **files)
 
 
 def test_a_click_shows_the_cut_and_why_it_is_one(seen):

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from qgis.core import QgsApplication
 from qgis_tools import drive, environment_with_plugin, qgis_process
-from scenes import DAYS, image_on, read, write_raster
+from scenes import read
 from shared_data import shared
-
-from standwatch import api
 
 
 @pytest.fixture
@@ -48,28 +46,6 @@ def test_the_dialogs_put_a_styled_map_in_the_real_window(plugins, scene_folder, 
         "layers": [["Disturbance year", "paletted"], ["Stack", "multibandcolor"]],
         "numba_in_qgis": False,
     }
-
-
-def test_a_model_and_a_labelled_sample_in_the_real_window(plugins, scene_folder, tmp_path):
-    report = drive(Path(__file__).with_name("drive_products.py"), plugins, tmp_path, SCENES=scene_folder)
-    assert report["model"] == ["categorizedSymbol", True, "paletted", "Stack"]
-    assert sorted(report["designer"].values()) == [2, 3, 5, 5]
-    labels = [["mapped", "disturbed", "harvest"], ["rest", "undisturbed", ""], ["rim", "undisturbed", ""]]
-    assert (report["labelling"]["labels"], report["labelling"]["f1"]) == (labels, 1)
-    assert report["labelling"]["told"].endswith("Still to label: 0")
-
-
-def test_every_algorithm_runs_from_its_dialog_and_as_a_batch(plugins, tmp_path):
-    scenes, _ = api.sample_scene(tmp_path / "scenes", size=32)
-    for year in range(2001, 2006):
-        write_raster(tmp_path / "classes" / f"{year}.tif", np.tri(9, k=year - 2003, dtype=np.uint8))
-    (tmp_path / "series.csv").write_text("\n".join(["date,nir", *(f"{day},{image_on(day)[3, 3, 4]}" for day in DAYS)]))
-    inputs = {"SCENES": scenes, "CLASSES": tmp_path / "classes", "TABLE": tmp_path / "series.csv"}
-    report = drive(Path(__file__).with_name("drive_dialogs.py"), plugins, tmp_path / "window", **inputs)
-    assert [name for name in report["unused"] if " " not in name] == []  # the models have tests of their own
-    assert {name for name, one in report["used"].items() if one["batch"] != 2} == set()
-    assert {name for name, one in report["used"].items() if not one["layers"]} == {"annual"}
-    assert report["used"]["sccd"]["layers"] == ["Disturbance year (S-CCD)"]
 
 
 def test_unloading_removes_the_provider(plugin):

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QColor
+
+# The Makefile's folder of plugins, which links to the checkout. Unlike a copy, it need not compile the detectors again.
+CHECKOUT = Path(sys.prefix, "plugins")
 
 
 def algorithm(name):

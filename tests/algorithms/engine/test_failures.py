@@ -16,8 +16,8 @@ from standwatch import api
 
 @pytest.fixture
 def earlier(rasters, tmp_path):
-    """A folder that holds the results of an earlier run."""
-    return shutil.copytree(rasters["year"].parent, tmp_path / "maps")
+    """A folder that holds the results of an earlier run, without the statistics that QGIS saved in other tests."""
+    return shutil.copytree(rasters["year"].parent, tmp_path / "maps", ignore=shutil.ignore_patterns("*.aux.xml"))
 
 
 def on_a_disk_of_its_own(folder, options, script):
