@@ -11,6 +11,7 @@ PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin
 	python3-matplotlib python3-distributed xvfb xauth xdotool fonts-dejavu-core git
 # What the zip holds, which plugins.qgis.org scans.
 SHIPPED := *.py algorithms plugin ui
+BENCHMARKS := detectors nrt stack slims edart scale inspector
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
 .PHONY: demo test test-newest lint bench zip docs system clean
@@ -33,14 +34,12 @@ test-newest: $(NEWEST)/ready
 	$(NEWEST)/bin/pytest tests/algorithms/detectors tests/algorithms/imagery \
 		$$(grep -L qgis tests/algorithms/engine/*.py) tests/ui/test_views.py
 
+# A missed target fails it, but only once all have run.
 bench: $(VENV)/ready $(PEER)/ready
-	$(BIN)/python tests/benchmarks/bench_detectors.py $(PEER)/bin/python build/bench
-	$(BIN)/python tests/benchmarks/bench_nrt.py $(PEER)/bin/python build/bench
-	$(BIN)/python tests/benchmarks/bench_stack.py build/bench
-	$(BIN)/python tests/benchmarks/bench_slims.py build/bench
-	$(BIN)/python tests/benchmarks/bench_edart.py build/bench
-	$(BIN)/python tests/benchmarks/bench_scale.py build/bench
-	$(BIN)/python tests/benchmarks/bench_inspector.py build/bench
+	@for name in $(BENCHMARKS); do \
+		case $$name in detectors|nrt) peer=$(PEER)/bin/python;; *) peer=;; esac; \
+		echo "== $$name"; $(BIN)/python tests/benchmarks/bench_$$name.py $$peer build/bench || failed="$$failed $$name"; \
+	done; [ -z "$$failed" ] || { echo "Missed or failed:$$failed"; exit 1; }
 
 zip:
 	$(SYSTEM_PYTHON) scripts/make_zip.py dist
