@@ -8,7 +8,8 @@ import numpy as np
 
 from .compiler import Record, inlined, kernel
 from .harmonics import ANNUAL_COS, ANNUAL_SIN, TERMS, cycle_day, slow_cycle
-from .lanes import Lanes, absolute, filled, lanes_field, load, maximum, store
+from .lanes import absolute, filled, lanes_field, load, maximum, store
+from .linear import add, solve
 from .medians import median
 from .observations import DAYS_PER_YEAR
 
@@ -101,12 +102,12 @@ def _refit(count: int, work: Record) -> None:
     _gather_equation(2, count, work)
     _gather_equation(3, count, work)
     _gather_equation(4, count, work)
-    _solve(work.normal, work.step)
+    solve(work.normal, work.step, TMASK_TERMS, RIDGE)
     for row in range(count):
         fitted = filled(0)
         for term in range(TMASK_TERMS):
             fitted += load(work.step, term) * work.terms[row, term]
-        _add(work.residuals, row, 0 - fitted)
+        add(work.residuals, row, 0 - fitted)
 
 
 @inlined
@@ -126,26 +127,3 @@ def _gather_equation(term: int, count: int, work: Record) -> None:
     sums = (diagonal, second, third, fourth, fifth)
     for other in range(term, TMASK_TERMS):
         store(work.normal, term * TMASK_TERMS + other, sums[other - term])
-
-
-@inlined
-def _add(array: np.ndarray, row: int, amount: Lanes) -> None:
-    store(array, row, load(array, row) + amount)
-
-
-@inlined
-def _solve(upper: np.ndarray, right: np.ndarray) -> None:
-    """Gaussian elimination on a symmetric positive matrix, given by its upper half. `right` becomes the answer."""
-    size = TMASK_TERMS
-    for pivot in range(size):
-        inverse = -1 / maximum(load(upper, pivot * size + pivot), RIDGE)
-        for row in range(pivot + 1, size):
-            factor = load(upper, pivot * size + row) * inverse
-            _add(right, row, factor * load(right, pivot))
-            for column in range(row, size):
-                _add(upper, row * size + column, factor * load(upper, pivot * size + column))
-    for row in range(size - 1, -1, -1):
-        rest = load(right, row)
-        for column in range(row + 1, size):
-            rest -= load(upper, row * size + column) * load(right, column)
-        store(right, row, rest / maximum(load(upper, row * size + row), RIDGE))

@@ -5,19 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ..compiler import Record, entry_point, inlined
-from ..lanes import WIDTH, Lanes, absolute, filled, load, maximum, minimum, store
+from ..lanes import WIDTH, Lanes, absolute, filled, lanes_field, load, maximum, minimum, store
+from ..linear import add, solve
 from .portraits import mean_index
-from .state import PARTS, TERMS
+from .state import TERMS
 
 ROUNDS = 8
 TRIM = 2.5  # standard deviations, beyond which a pixel has no say
 RIDGE = 1e-4  # for each peer. It draws the fit towards "as in training", and matters where the peers are all alike
+DAMPING = 1e-3  # of each correction. It outweighs the rounding in sums over many peers, and the next round makes it up
 SMALLEST_SPREAD = 0.004
 # The fit starts among the pixels that have fared best, so that it finds the living part of a class that has burnt.
 START, START_BAND, START_WIDTH = 85, (80, 95), 0.803  # percentiles; their distance in a normal distribution
 MEAN_EXCESS = 0.794  # of a standard normal value over 0, capped at TRIM
-_SUMS = TERMS * (TERMS + 1)
-_PENALTY, _OFF_DIAGONAL = np.diag([0.0] + [RIDGE] * PARTS), 1 - np.eye(TERMS)
+_WORK = np.dtype([lanes_field("normal", TERMS * TERMS), lanes_field("step", TERMS)], align=True)
 
 
 @inlined
@@ -43,44 +44,57 @@ def fit(
     """
     shifts = observed[peers] - portraits["basis"][peers, part]
     start, low, high = np.percentile(shifts, (START, *START_BAND), axis=0)
-    terms, spread = np.zeros((TERMS, WIDTH), np.float32), (high - low) / START_WIDTH
-    terms[0], sums = start, np.zeros((_SUMS + 2, WIDTH), np.float32)
-    for _ in range(ROUNDS):
-        spread = np.maximum(spread, SMALLEST_SPREAD).astype(np.float32)
-        sums.fill(0)
-        kept = _sum_peers(portraits, observed, peers, part, terms, spread, rules, sums)
-        spread = sums[_SUMS] / np.maximum(sums[_SUMS + 1], 1) / MEAN_EXCESS
-        if kept:
-            rows = sums[:_SUMS].T.reshape(WIDTH, TERMS, TERMS + 1).astype(float)
-            lower, pull = rows[..., :TERMS], rows[..., TERMS] - kept * (_PENALTY @ terms).T
-            normal = lower + (lower * _OFF_DIAGONAL).transpose(0, 2, 1) + kept * _PENALTY
-            terms += np.linalg.solve(normal, pull[..., None])[..., 0].T
+    terms, spread = np.zeros((TERMS, WIDTH), np.float32), ((high - low) / START_WIDTH).astype(np.float32)
+    terms[0], centres = start, np.zeros_like(terms)
+    centres[1:] = portraits["basis"][peers].mean(axis=0)  # sums of products about these lose less to rounding
+    _improve(portraits, observed, peers, part, centres, terms, spread, rules, np.zeros(ROUNDS, _WORK))
     return terms, spread
 
 
 @entry_point
-def _sum_peers(
+def _improve(
     portraits: np.ndarray,
     observed: np.ndarray,
     peers: np.ndarray,
     part: int,
+    centres: np.ndarray,
     terms: np.ndarray,
     spreads: np.ndarray,
     all_rules: np.ndarray,
-    sums: np.ndarray,
-) -> int:
-    """The lower half of the normal equations of a correction to the terms; then the sum and count of the excesses."""
-    spread, kept = load(spreads, 0), 0
-    for peer in peers:
-        portrait = portraits[peer]
-        excess = load(observed, peer) - expected(portrait, part, terms)
-        store(sums, _SUMS, load(sums, _SUMS) + minimum(maximum(excess, 0), TRIM * spread))
-        store(sums, _SUMS + 1, load(sums, _SUMS + 1) + minimum(maximum(excess * 1e30, 0), 1))
-        if mean_index(absolute(excess) / spread, all_rules[0]) < TRIM:
-            kept += 1
-            for row in range(TERMS):
-                one, first = _predictor(portrait, row), row * (TERMS + 1)
-                for column in range(row + 1):
-                    store(sums, first + column, load(sums, first + column) + one * _predictor(portrait, column))
-                store(sums, first + TERMS, load(sums, first + TERMS) + one * excess)
-    return kept
+    rounds: np.ndarray,
+) -> None:
+    """Each round corrects the terms by the peers that are near the fit, and takes the spread anew."""
+    for work in rounds:
+        spread, kept = maximum(load(spreads, 0), SMALLEST_SPREAD), 0
+        excesses = greener = filled(0)
+        for peer in peers:
+            excess = load(observed, peer) - expected(portraits[peer], part, terms)
+            excesses += minimum(maximum(excess, 0), TRIM * spread)
+            greener += minimum(maximum(excess * 1e30, 0), 1)
+            if mean_index(absolute(excess) / spread, all_rules[0]) < TRIM:
+                kept += 1
+                _gather(portraits[peer], centres, excess, work)
+        store(spreads, 0, excesses / maximum(greener, 1) / MEAN_EXCESS)
+        if kept:
+            _correct(terms, centres, kept * RIDGE, work)
+
+
+@inlined
+def _gather(portrait: Record, centres: np.ndarray, excess: Lanes, work: Record) -> None:
+    for row in range(TERMS):
+        one = _predictor(portrait, row) - load(centres, row)
+        for column in range(row, TERMS):
+            add(work.normal, row * TERMS + column, one * (_predictor(portrait, column) - load(centres, column)))
+        add(work.step, row, one * excess)
+
+
+@inlined
+def _correct(terms: np.ndarray, centres: np.ndarray, penalty: float, work: Record) -> None:
+    for term in range(1, TERMS):  # the constant is free
+        diagonal = term * TERMS + term
+        add(work.normal, diagonal, penalty + DAMPING * load(work.normal, diagonal))
+        add(work.step, term, -penalty * load(terms, term))
+    solve(work.normal, work.step, TERMS, penalty)
+    for term in range(TERMS):
+        add(terms, term, load(work.step, term))
+        add(terms, 0, 0 - load(work.step, term) * load(centres, term))

@@ -6,10 +6,12 @@ import pytest
 from peers import BANDS, DAYS, TRAINING, detect, landscape, lose, row_of
 
 from standwatch import api
+from standwatch.algorithms.detectors.edart import regression
 from standwatch.algorithms.detectors.edart.clusters import cluster
 from standwatch.algorithms.detectors.edart.detector import Edart
 from standwatch.algorithms.detectors.edart.landscape import Landscape
 from standwatch.algorithms.detectors.edart.settings import EdartSettings
+from standwatch.algorithms.detectors.edart.state import PORTRAIT, make_rules
 from standwatch.algorithms.detectors.observations import Observations
 
 ONE, CUT = slice(0, 1), "2005-07-01"
@@ -136,6 +138,18 @@ def test_it_survives_most_or_all_of_a_class_burning(first, last):
     assert np.flatnonzero(found["count"]).tolist() == list(range(first, last))
     assert set(found["day"][first:last, 0]) == {DAYS[CUT_ROW].toordinal()}
     assert found["count"].max() == 1 or last - first == 600  # with no peers left, later events are unreliable
+
+
+@pytest.mark.parametrize("gap", [0, 0.1, 0.5])
+def test_the_regression_holds_on_the_largest_sample_of_pixels_that_are_alike(gap):
+    random, portraits = np.random.default_rng(0), np.zeros(50_000, PORTRAIT)
+    portraits["basis"] = 0.8
+    portraits["basis"][::3] -= gap * random.uniform(0.8, 1, portraits["basis"].shape[1:])
+    observed = (portraits["basis"][:, 2] + random.normal(-0.03, 0.01, (50_000, 1))).astype(np.float32)
+    rules = make_rules(EdartSettings(training_end=date(2003, 12, 31)), BANDS)
+    terms, spread = regression.fit(portraits, observed, np.arange(50_000), 2, rules)
+    assert terms[0] + (portraits["basis"][:2] * terms[1:]).sum(axis=1) == pytest.approx(-0.03, abs=0.001)
+    assert spread == pytest.approx(0.01, rel=0.05)
 
 
 def test_a_tiny_class_borrows_the_regression_of_all():
