@@ -13,14 +13,20 @@ PACKAGES := qgis python3-qgis qgis-providers python3-numba python3-gdal gdal-bin
 SHIPPED := *.py algorithms plugin ui
 BENCHMARKS := detectors nrt stack slims edart scale inspector
 SUDO := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
+# Tests and benchmarks start hundreds of processes. As on a user's machine, they are to find the bytecode cached.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-newest lint bench zip docs system clean
+.PHONY: demo test test-dialogs test-newest lint bench zip docs system clean
 
 demo: $(VENV)/ready
 	$(BIN)/python scripts/demo.py build/demo
 
-test: lint
+test: $(VENV)/ready
+	$(MAKE) -j 2 lint $(addprefix compile-,sccd cold cmfda edart slims)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+compile-%: $(VENV)/ready
+	$(BIN)/python tests/support/compile_kernel.py $*
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .
@@ -28,6 +34,10 @@ lint: $(VENV)/ready
 	cd $(VENV) && MYPYPATH="$(PLUGINS)" bin/mypy --config-file ../pyproject.toml -p standwatch
 	$(BIN)/bandit -q -r $(SHIPPED)
 	$(BIN)/detect-secrets-hook metadata.txt $$(find $(SHIPPED) -name '*.py')
+
+# Every algorithm from its dialog and as a batch: some fifty runs, with screenshots.
+test-dialogs: $(VENV)/ready
+	$(BIN)/pytest -m tour tests/plugin
 
 # The tests that need no QGIS, on the newest numba and numpy.
 test-newest: $(NEWEST)/ready

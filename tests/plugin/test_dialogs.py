@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from qgis_tools import CHECKOUT, drive
 from scenes import DAYS, image_on, write_raster
 
@@ -18,6 +19,7 @@ def test_a_model_and_a_labelled_sample_in_the_real_window(scene_folder, tmp_path
     assert report["labelling"]["told"].endswith("Still to label: 0")
 
 
+@pytest.mark.tour
 def test_every_algorithm_runs_from_its_dialog_and_as_a_batch(tmp_path):
     scenes, _ = api.sample_scene(tmp_path / "scenes", size=32)
     for year in range(2001, 2006):

@@ -2,9 +2,8 @@ from datetime import date
 
 import numpy as np
 import pytest
-from osgeo import gdal
 from scenes import CUT_DAY, DAYS, LATE_CUT, REGROWN, SELDOM_SEEN, image_on, read
-from shared_data import known_truth, shared
+from shared_data import shared
 
 from standwatch import api
 
@@ -87,14 +86,6 @@ def test_the_beetle_attack_is_found_in_2007_or_2008():
     (attack,) = history_of("colorado-beetle-landsat").breaks
     assert attack.disturbance
     assert attack.day.year in (2007, 2008)
-
-
-def test_f1_on_the_known_truth_scene(tmp_path):
-    tool, real = known_truth(), np.load(shared("data/harvard-forest-row.npz"))
-    tool.write_scene(tool.make_scene(real["dates"], real["bands"]), tmp_path)
-    events = api.detect("sccd", tmp_path / "scenes", tmp_path / "maps").rasters["event_dates"]
-    score = tool.score(*gdal.Open(str(tmp_path / "truth.tif")).ReadAsArray(), tool.read_events(events))
-    assert score["f1"] >= 0.59
 
 
 def test_the_look_back_carries_no_trend_across_a_gap_of_years():

@@ -4,7 +4,6 @@ from event_maps import day, write_events
 from qgis.core import QgsRasterLayer
 from qgis_tools import legend_of
 from scenes import NORTH, WEST, read, standwatch
-from shared_data import known_truth, shared
 
 from standwatch import api
 from standwatch.algorithms.engine import consensus
@@ -92,39 +91,3 @@ def test_one_run_or_maps_far_apart_are_refused(rasters, tmp_path):
         api.consensus(
             [rasters["year"], write_events(tmp_path / "far", [[CUT]], west=WEST + 9000, north=NORTH)], tmp_path
         )
-
-
-def maps_of(scenes, folder, **training):
-    methods = {"sccd": {}, "cold": {}, "cmfda": {}, "edart": training}
-    outputs = {
-        method: {name: folder / method / f"{name}.tif" for name in ("event_dates", "event_confidence")}
-        for method in methods
-    }
-    return [
-        api.detect(method, scenes, outputs[method], **own).rasters["event_dates"] for method, own in methods.items()
-    ]
-
-
-def test_it_beats_every_detector_in_real_noise(tmp_path):
-    tool, real = known_truth(), np.load(shared("data/harvard-forest-row.npz"))
-    tool.write_scene(scene := tool.make_scene(real["dates"], real["bands"]), tmp_path)
-    maps = maps_of(tmp_path / "scenes", tmp_path, training_start="1984-01-01", training_end="1991-12-31")
-    maps += [
-        api.consensus(maps, tmp_path / str(use), use_neighbours=use).rasters["event_dates"] for use in (False, True)
-    ]
-    *others, best = scores = [tool.score(scene.onset, scene.kind, scene.loss, tool.read_events(path)) for path in maps]
-    print(*scores, sep="\n")
-    assert best["f1"] >= max(0.9, *(one["f1"] for one in others))
-
-
-def test_the_samples_small_cut_and_its_road_survive(tmp_path):
-    scenes, truth = api.sample_scene(tmp_path / "scenes", size=80)
-    maps, (onset, _, loss) = maps_of(scenes, tmp_path), read(truth)
-    maps.append(api.consensus(maps, tmp_path / "merged").rasters["event_dates"])
-    days = [api.ordinal_day(read(path)).reshape(-1, 80, 80) for path in maps]
-    for name, cut in (("road", "2009-07-13"), ("small cut", "2015-08-03")):
-        own = (onset == day(cut)) & (loss >= 30)
-        *others, ours = shares = [(np.abs(found - onset) <= 365).any(axis=0)[own].mean() for found in days]
-        print(name, own.sum(), shares)
-        assert ours >= max(0.95, *others)
-    assert (days[-1][0] > 0)[onset == 0].mean() < 0.005

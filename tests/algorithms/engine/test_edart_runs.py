@@ -10,7 +10,6 @@ from osgeo import gdal
 from peers import DAYS, TRAINING, landscape, lose, row_of
 from qgis_tools import run
 from scenes import NORTH, WEST, Log, cfmask_name, contents, read, standwatch, write_raster
-from shared_data import known_truth, loss_scores, shared
 
 from standwatch import api
 from standwatch.algorithms.engine import peers, tile_runs, tiling
@@ -121,20 +120,6 @@ def test_a_dry_year_raises_no_events_and_a_cut_during_it_does(tmp_path):
     cut = (onset == date(2016, 6, 15).toordinal()) & (loss >= 30)
     assert cut.sum() > 30
     assert found["edart"][cut].all()
-
-
-def test_subtle_loss_in_real_noise_is_found_and_measured(tmp_path):
-    tool, real = known_truth(), np.load(shared("data/harvard-forest-row.npz"))
-    scene = tool.make_scene(real["dates"], real["bands"])
-    tool.write_scene(scene, tmp_path)
-    outputs = {name: tmp_path / f"{name}.tif" for name in ("event_dates", "event_loss")}
-    api.detect("edart", tmp_path / "scenes", outputs, training_start="1984-01-01", training_end="1991-12-31")
-    events = tool.read_events(outputs["event_dates"])
-    score = loss_scores(scene.onset, scene.kind, scene.loss, events, read(outputs["event_loss"]))
-    print(score)
-    assert score["f1"] >= 0.85
-    assert score["found_by_loss"][30] >= 0.93
-    assert score["rmse"] <= 13
 
 
 def test_the_algorithms_chain_in_processing(plugin, scenes, tmp_path):

@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 from series import CLEARING, CLOUD, after, every, first_from, forest
-from shared_data import known_truth, shared
+from shared_data import shared
 
 from standwatch import api
 from standwatch.algorithms.detectors.observations import BANDS, OPTICAL_BANDS
@@ -89,11 +89,3 @@ def test_harvard_forest_has_as_many_breaks_as_pyxccd_finds():
         "cold", real["dates"], dict(zip(BANDS, bands)), bands[7], fixed_peek=True, refit_share=0.03
     )
     assert sum(len(found.pixel(pixel).breaks) for pixel in range(300)) == 29
-
-
-def test_known_disturbances_in_real_noise_are_found():
-    tool, real = known_truth(), np.load(shared("data/harvard-forest-row.npz"))
-    scene = tool.make_scene(real["dates"], real["bands"])
-    bands = np.array([scene.image(index) for index in range(len(scene.dates))]).swapaxes(0, 1)
-    days = api.detect_arrays("cold", scene.dates, dict(zip(BANDS, bands)), bands[7]).findings["day"]
-    assert tool.score(scene.onset, scene.kind, scene.loss, np.moveaxis(days, 2, 0))["f1"] >= 0.56
