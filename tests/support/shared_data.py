@@ -1,9 +1,9 @@
 """Real data, read in place from a folder beside the project. Tests that need it skip where it is absent."""
 
-import importlib.util
 import os
-import sys
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,10 +21,7 @@ def shared(relative):
 
 def known_truth():
     """The module that makes scenes with real noise and known disturbances, and scores maps."""
-    spec = importlib.util.spec_from_file_location("known_truth", shared("tools/known_truth.py"))
-    module = sys.modules["known_truth"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return SimpleNamespace(**runpy.run_path(shared("tools/known_truth.py")))  # an import would leave bytecode there
 
 
 def loss_scores(onset, kind, loss, events, estimates):
