@@ -93,13 +93,18 @@ def prepare_cover(source: str, grid: Grid, path: Path, check: Callable[[], None]
     return Mask(path)
 
 
-def _reader(source: str, grid: Grid, classes: Sequence[int]) -> Callable[[Window], np.ndarray]:
+def open_mask(source: str) -> Any:
+    """Open a raster or a file of polygons, inside `quiet_gdal`."""
     try:
-        dataset = gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        return gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
     except RuntimeError as error:
         raise StandwatchError(
             f"The mask {source} cannot be opened ({one_line(error)}). Give a raster or polygons."
         ) from error
+
+
+def _reader(source: str, grid: Grid, classes: Sequence[int]) -> Callable[[Window], np.ndarray]:
+    dataset = open_mask(source)
     if dataset.RasterCount:
         _require_crs(source, dataset.GetSpatialRef())
         return lambda window: _from_raster(dataset, grid, window, classes)

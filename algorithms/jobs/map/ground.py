@@ -11,14 +11,14 @@ from osgeo import gdal
 
 from ...engine.feedback import Feedback
 from ...errors import StandwatchError
-from ...geo.gdalio import BLOCK, grid_of, new_geotiff, one_line, quiet_gdal, spatial_reference, write_window
+from ...geo.gdalio import BLOCK, grid_of, new_geotiff, quiet_gdal, spatial_reference, write_window
 from ...geo.grid import Grid
 from ...geo.held_files import remove
 from ...geo.placement import TilePlacer, overlaps
 from ...geo.staging import Staging
 from ...imagery.catalogues.area import Area
 from ...imagery.finding.gridding import choose_grid
-from ...imagery.mask import Mask, prepare_mask
+from ...imagery.mask import Mask, open_mask, prepare_mask
 from ...imagery.stack.index import Stack
 from ...products.map_folder import FOREST, MASK, OUTLINE
 from .folder import MapFolder, Record
@@ -27,12 +27,7 @@ from .folder import MapFolder, Record
 def area_of_mask(mask: str) -> Area:
     """Return the area around a mask's polygons, or the whole of its raster."""
     with quiet_gdal():
-        try:
-            dataset = gdal.OpenEx(mask, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-        except RuntimeError as error:
-            raise StandwatchError(
-                f"The mask {mask} cannot be opened ({one_line(error)}). Give a raster or polygons."
-            ) from error
+        dataset = open_mask(mask)
         if not dataset.RasterCount:
             return Area.of_polygons(Path(mask))
         if not (grid := grid_of(dataset)).crs:
