@@ -38,12 +38,10 @@ def each_neighbourhood(
         width = height = WIDEST_PICKING
         while width > side and -(-stack.grid.width // width) * (stack.grid.height // width) < 2 * plan.threads - 2:
             width = height = width // 2
-    cells, groups = defaultdict(list), {}
+    cells = defaultdict(list)
     for column, row in dict.fromkeys(pixels):
         cells[column // width, row // height].append((column, row))
-    for group in cells.values():
-        columns, rows = zip(*group)
-        groups[Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)] = group
+    groups = {Window.around(*np.transpose(group)): group for group in cells.values()}
 
     def read(window: Window, report: Callable[[float], None]) -> Observations:
         return reading.read_pixels_in(stack, np.array(groups[window]), report, blocks, only_usable)

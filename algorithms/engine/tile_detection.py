@@ -19,7 +19,7 @@ from ..imagery.stack.block_cache import BlockCache, block_cache
 from ..imagery.stack.index import Stack
 from .executor import Executor, Report
 from .scene_model import SceneModel
-from .tiling import Plan, plan_tiles, spare_memory
+from .tiling import plan_tiles, spare_memory
 
 PIXELS_BETWEEN_CHECKS = 4096  # between checks for cancellation; they take a fraction of a second
 READING_SHARE = 0.3  # of a tile's time
@@ -42,10 +42,9 @@ class TileDetection:
         stack: Stack,
         bands: tuple[str, ...],
         executor: Executor,
-        check: Callable[[], None],
         keeps_states: bool = False,
     ) -> None:
-        self._detector_class, self.bands, self._check, dates = detector_class, bands, check, stack.dates
+        self._detector_class, self.bands, dates = detector_class, bands, stack.dates
         step = DATES_AT_ONCE if streaming else len(dates) or 1
         spans = [set(dates[start : start + step]) for start in range(0, len(dates), step)]
         self._parts = [
@@ -54,14 +53,10 @@ class TileDetection:
         detector = self.detector(settings, 0)
         own = detector.bytes_per_pixel(len(stack.passes)) + keeps_states * detector.STATE_BYTES // BLOCKS_IN_TILE
         self.bytes_per_pixel = max(map(reading.bytes_per_pixel, self._parts), default=0) + own
-        self.follow(plan_tiles(stack.grid, stack.block, self.bytes_per_pixel, executor.thread_count, executor.memory))
+        self.plan = plan_tiles(stack.grid, stack.block, self.bytes_per_pixel, executor.thread_count, executor.memory)
         self.model = SceneModel()
         self.blocks: BlockCache | None = None  # see `decoding_once`
         self._stack = stack
-
-    def follow(self, plan: Plan) -> None:
-        """Use the tiles of this plan from now on."""
-        self.plan = plan
 
     @contextmanager
     def decoding_once(self, executor: Executor, folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
@@ -88,7 +83,7 @@ class TileDetection:
             self.blocks.finish(tile)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_check": None, "_stack": None, "plan": None}
+        return {**vars(self), "_stack": None, "plan": None}
 
     def detector(self, settings: DetectorSettings, pixels: int, **further: Any) -> Any:
         """Create a detector for this number of pixels."""

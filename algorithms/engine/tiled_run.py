@@ -93,7 +93,7 @@ class TiledRun:
 @contextmanager
 def open_tiled_run(job: TileJob, checkpoints: Checkpoints, fingerprint: str, feedback: Feedback) -> Iterator[TiledRun]:
     """Yield a `TiledRun` of the job, which resumes from the checkpoints if their `fingerprint` matches."""
-    job.detection.follow(checkpoints.resume(fingerprint, job.detection.plan))
+    job.detection.plan = checkpoints.resume(fingerprint, job.detection.plan)
     with ExitStack() as files:
         if job.keeps_states:
             job = replace(

@@ -21,6 +21,11 @@ class Window(NamedTuple):
     width: int
     height: int
 
+    @classmethod
+    def around(cls, columns: np.ndarray, rows: np.ndarray) -> Window:
+        """Return the smallest window that holds these pixels."""
+        return cls(int(columns.min()), int(rows.min()), int(np.ptp(columns)) + 1, int(np.ptp(rows)) + 1)
+
     @property
     def pixels(self) -> int:
         return self.width * self.height

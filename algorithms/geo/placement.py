@@ -131,7 +131,7 @@ class TilePlacer:
         if not inside.any():
             return None
         columns, rows = columns[inside].astype(int), rows[inside].astype(int)
-        window = Window(int(columns.min()), int(rows.min()), int(np.ptp(columns)) + 1, int(np.ptp(rows)) + 1)
+        window = Window.around(columns, rows)
         return Placement(window, (rows - window.row, columns - window.column), (inside,))
 
     def _centres_in(self, crs: str) -> tuple[np.ndarray, np.ndarray]:

@@ -169,8 +169,9 @@ class FindingsStore:
             return
         kept: dict[Window, Findings] = {one: {} for one in edges if len(names) == len(self._layout)}
         with zipfile.ZipFile(_path(self.folder, tile)) as archive:
+            saved = _SavedTile(archive)
             for name in names:
-                values = _SavedTile(archive)[name]
+                values = saved[name]
                 values = values.reshape(tile.height, tile.width, *values.shape[1:])
                 for one, findings in kept.items():
                     findings[name] = values[one.within(tile)].copy()

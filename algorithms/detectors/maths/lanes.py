@@ -19,6 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .compiler import inlined
 
 WIDTH = 8
+ALIGNMENT = 32  # bytes in a row of lanes, which is slower to write if it straddles two cache lines
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
@@ -283,3 +284,9 @@ def transpose(typing: Any, source: Any, first: Any, target: Any) -> Any:
 def lanes_field(name: str, rows: int = 1) -> tuple[str, str, tuple[int, int]]:
     """A field of a structured dtype that `load` and `store` can address."""
     return name, "f4", (rows, WIDTH)
+
+
+def aligned_zeros(count: int, record: np.dtype) -> np.ndarray:
+    """Like `np.zeros`, but starting at a multiple of ALIGNMENT."""
+    memory = np.zeros(count * record.itemsize + ALIGNMENT, np.uint8)
+    return np.ndarray(count, record, memory.data, -memory.ctypes.data % ALIGNMENT)

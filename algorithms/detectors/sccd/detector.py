@@ -11,11 +11,12 @@ from ..common.rules import set_lanes
 from ..common.state_tables import Added, Rows, Views, views_of
 from ..common.watch import WATCH_SUMMARY, added_watch
 from ..findings import MAX_EVENTS, Findings
+from ..maths.lanes import aligned_zeros
 from ..observations import optical
 from .flow import run_pixels
 from .kalman import STATES
 from .settings import RATIOS, SccdSettings
-from .state import STATE, WORK, aligned_zeros
+from .state import STATE, WORK
 from .trend import TREND_RULES, TREND_YEARS
 
 

@@ -8,14 +8,13 @@ from ..common.breaks import TALLY_FIELDS, clear_tally
 from ..common.initial_window import series_fields, shift_down, window_fields
 from ..common.watch import WATCH_FIELDS, clear_watch
 from ..maths.compiler import Record, inlined, kernel
-from ..maths.lanes import load, store
+from ..maths.lanes import ALIGNMENT, load, store
 from ..maths.madogram import MADOGRAM_FIELDS, clear_madogram
 from .kalman import FILTER_FIELDS
 from .seasonal import SEASONAL_FIELDS
 from .trend import TREND_FIELDS, clear_trend
 
 QUEUE = 512  # observations held while a model is sought, and so the reach of the look-back
-ALIGNMENT = 32  # bytes in a row of lanes, which is slower to write if it straddles two cache lines
 
 
 def _aligned_record(fields: list) -> np.dtype:
@@ -28,12 +27,6 @@ def _aligned_record(fields: list) -> np.dtype:
         size += field.itemsize
     names, size = [name for name, *_ in fields], size + -size % ALIGNMENT
     return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size}, align=True)
-
-
-def aligned_zeros(count: int, record: np.dtype) -> np.ndarray:
-    """Like `np.zeros`, but starting at a multiple of ALIGNMENT."""
-    memory = np.zeros(count * record.itemsize + ALIGNMENT, np.uint8)
-    return np.ndarray(count, record, memory.data, -memory.ctypes.data % ALIGNMENT)
 
 
 STATE = _aligned_record(

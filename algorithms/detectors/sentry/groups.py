@@ -19,6 +19,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
+from ..maths.lanes import aligned_zeros
 from .vectors import GROUP, INT, INTEGERS, TRUTHS, Operand, VectorType, bits_of, element_of, row_type, rows_of, shuffled
 
 Group = Any
@@ -46,9 +47,7 @@ def in_words(fields: list[Any], multiple: int = GROUP) -> np.dtype:
 
 def room_for(groups: int, dtype: np.dtype) -> np.ndarray:
     """Return zeroed memory (group, word, pixel) for groups of these records. No row straddles two cache lines."""
-    size = groups * dtype.itemsize // WORD * GROUP
-    words = np.zeros(size + GROUP, np.int32)
-    return words[-words.ctypes.data // WORD % GROUP :][:size].reshape(groups, -1, GROUP)
+    return aligned_zeros(groups, np.dtype((np.int32, (dtype.itemsize // WORD, GROUP))))
 
 
 class _GroupType(types.Type):

@@ -88,7 +88,7 @@ def read_pixels_in(
     only_usable: bool = False,
 ) -> Observations:
     """Read some pixels (pixel; column and row) that lie near each other. `only_usable` is as `watched` above."""
-    window = Window(*pixels.min(axis=0).tolist(), *(np.ptp(pixels, axis=0) + 1).tolist())
+    window = Window.around(*pixels.T)
     columns, rows = (pixels - window[:2]).T
     if _is_packed_as_is(stack):
         return read_tile(stack, window, progress).at(rows * window.width + columns)

@@ -49,8 +49,7 @@ class Neighbourhoods:
 
     def series(self, pixels: Sequence[tuple[int, int]], progress: Callable[[float], None]) -> Observations:
         """Return the series of a few pixels that lie together, given as columns and rows."""
-        columns, rows = np.transpose(pixels).tolist()
-        box = Window(min(columns), min(rows), max(columns) - min(columns) + 1, max(rows) - min(rows) + 1)
+        box = Window.around(*np.transpose(pixels))
         window = next((window for window in self._read if window.overlap(box) == box), None)
         if window is None:
             window = _around(box, self.stack.block).overlap(self.stack.grid.window)

@@ -108,7 +108,6 @@ class _Run:
             stack,
             stack.bands,
             self.executor,
-            check,
             bool(self.targets.state),
         )
         self.decoding = held.enter_context(ExitStack())

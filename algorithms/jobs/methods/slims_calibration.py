@@ -27,7 +27,7 @@ class Calibration(SceneStep):
 def _calibrated(settings: SlimsSettings, scene: SceneContext) -> SlimsSettings:
     """Return the settings with fitted thresholds. Thresholds that the user gave for single streams are kept."""
     stack, executor, feedback, masks = scene.stack, scene.executor, scene.feedback, []
-    tiles = TileDetection(scene.detector, True, settings, stack, scene.bands, executor, feedback.check)
+    tiles = TileDetection(scene.detector, True, settings, stack, scene.bands, executor)
     for name in ("changed", "unchanged"):
         try:
             masks.append(prepare_mask(scene.inputs[name], stack.grid, scene.scratch / f"{name}.tif", feedback.check))

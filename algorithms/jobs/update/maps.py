@@ -102,7 +102,7 @@ def update_maps(
             ExitStack() as decoding,
         ):
             bands, detector = tuple(new["bands"]), method.detector()
-            tiles = TileDetection(detector, method.streaming, settings, stack, bands, executor, feedback.check, True)
+            tiles = TileDetection(detector, method.streaming, settings, stack, bands, executor, True)
             earlier = _earlier(state, manifest, tiles, executor)
             earlier = earlier if with_alerts else earlier._replace(day=0)
             if executor.is_local:
@@ -195,7 +195,7 @@ def _earlier(state: Path, manifest: Manifest, detection: TileDetection, executor
     """Describe the saved state for the tile jobs, and make the update use that state's tiles."""
     tiles = {Window(*one["window"]): (one["rows"], one["blocks"]) for one in manifest["tiles"]}
     threads = threads_within(executor.memory, next(iter(tiles)).pixels * detection.bytes_per_pixel)
-    detection.follow(Plan(list(tiles), min(max(threads, 1), executor.thread_count)))
+    detection.plan = Plan(list(tiles), min(max(threads, 1), executor.thread_count))
     return EarlierState(
         state, tiles, max(days_in(manifest)).toordinal(), threads < (1 if executor.is_local else executor.thread_count)
     )
