@@ -12,7 +12,7 @@ from ..geo.staging import staged
 from ..imagery.mask import prepare_cover
 from ..products.delivery.file_names import DeliverySettings
 from ..products.event_files import CONFIDENCE, LOSS, EventFiles
-from .common.delivery import deliver, output_folder
+from .common.delivery import check_delivery_free, deliver, output_folder
 
 
 def annual_products(
@@ -25,6 +25,7 @@ def annual_products(
 ) -> Path:
     """Write the product set into `folder`. `given` names the event rasters that do not lie beside `source`."""
     files, folder = EventFiles(source, given), output_folder(folder)
+    check_delivery_free(folder, settings)
     feedback.info(f"From {files.file_names}.")
     if CONFIDENCE not in files.paths:
         feedback.warn("There is no raster of event confidence, so ConfEV, conf and confsum are left out.")

@@ -22,7 +22,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import StandwatchError
-from ..geo.held_files import when_free
+from ..geo.held_files import check_free, when_free
 from ..geo.locks import locked
 
 FORMAT_VERSION = 1
@@ -43,7 +43,8 @@ def damaged(path: Path) -> DamagedState:
 
 
 def state_lock(path: Path) -> AbstractContextManager[None]:
-    """Lock a state, so that only one run at a time writes it."""
+    """Lock a state, so that only one run at a time writes it. Raises if another program holds it."""
+    check_free([path])
     refusal = f"The state {path} is being written by another run. Wait until that has ended, and run this again."
     return locked(path.with_name(f".{path.name}.lock"), refusal)
 

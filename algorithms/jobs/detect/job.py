@@ -29,7 +29,7 @@ from ...products.delivery.file_names import DeliverySettings
 from ...products.event_files import EventFiles
 from ...products.rasters.companions import companions_to_add
 from ...products.rasters.writing import write_rasters
-from ..common.delivery import deliver
+from ..common.delivery import check_delivery_free, deliver
 from ..common.log import log_outcomes, log_watched, measure_outcomes
 from ..common.manifest import describe_run, identity
 from ..common.results import WRITING_SHARE, Detection, contents_of, days_spanned, provenance
@@ -92,8 +92,9 @@ class _Run:
         self.input_files = {*self.stack.files(), *(Path(one).resolve() for one in given if one)}
         self.targets.check_apart_from(self.input_files)
         self.years = range(self.stack.dates[0].year, self.stack.dates[-1].year + 1)
-        if request.products:
+        if self.targets.products:
             request.delivery.years(self.years)
+            check_delivery_free(self.targets.products, request.delivery)
         self.written_at = DELIVERY_FROM if request.products else 1
 
     def open(self, staging: Staging, resources: Resources, held: ExitStack) -> None:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 from osgeo import gdal
+from scenes import standwatch
+from shared_data import ROOT
 
 from standwatch import api
 from standwatch.algorithms.errors import StandwatchError
@@ -74,3 +76,16 @@ threading.Thread(target=read).start()
 """
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "cube.nc"], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("(4, 4)\n(4, 4)\n", "")
+
+
+@pytest.mark.parametrize("held", ["edart.state", "products/scene_Yearly/mmi_scene_2004.tif"])
+def test_a_held_state_or_product_is_named_before_the_work(held, stack, tmp_path):
+    path, state, maps = tmp_path / held, tmp_path / "edart.state", tmp_path / "maps"
+    api.detect("edart", stack, maps, products=tmp_path / "products", state=state)
+    windows = {**os.environ, "PYTHONPATH": str(ROOT / "tests/support/windows_files")}
+    with path.open("rb"):
+        done = standwatch(
+            "detect", "edart", stack, maps, "--products", tmp_path / "products", "--state", state, env=windows
+        )
+    assert f"{path} cannot be replaced" in done.stderr
+    assert "Peers:" not in done.stdout
