@@ -79,12 +79,12 @@ def scored(method, scene):
 
 def timed(*arguments):
     """Seconds and peak MiB of the whole command, start-up and indexing included."""
-    started, program = time.perf_counter(), [sys.executable, "-m", "standwatch", *map(str, arguments)]
+    program = [sys.executable, Path(__file__).with_name("time_command.py"), *map(str, arguments)]
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # as once installed
-    _, status, usage = os.wait4(subprocess.Popen(program, stdout=subprocess.DEVNULL, env=environment).pid, 0)
-    if status:
+    done = subprocess.run(program, stdout=subprocess.PIPE, env=environment)
+    if done.returncode:
         sys.exit("The command failed.")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+    return tuple(json.loads(done.stdout))
 
 
 def command(method, folder, *flags):
